@@ -2,8 +2,8 @@ import { asTwinsyncError, REACTIONS } from '../common/errors.js';
 import type { TwinSpec } from '../model/spec.js';
 import { Databases } from '../runtime/databases.js';
 import { probeRedis } from '../runtime/redis-probe.js';
-import { type CheckedTwin, type CheckFinding, checkPipeline, errorFinding } from '../sync/check/index.js';
-import { eachPipeline } from '../sync/verify/pipelines.js';
+import { type CheckedTwin, type CheckFinding, checkPipeline, errorFinding } from '../verify/check/index.js';
+import { eachPipeline } from '../verify/pipelines.js';
 import { closing, contextFor, type Options, specsFor } from './context.js';
 
 export interface CheckResult {

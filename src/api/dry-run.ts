@@ -1,14 +1,20 @@
 import type { Problem } from '../common/errors.js';
 import { Databases } from '../runtime/databases.js';
 import type { FeedKind, Warning } from '../source/types.js';
-import type { Pipeline } from '../sync/pipeline.js';
-import { draftPlan, tablesOf } from '../sync/plan/index.js';
-import type { Group } from '../sync/plan/types.js';
-import { assertCanStart, chosenGroups, errorFor, type Intent, planInputs } from '../sync/prepare.js';
-import type { Forecast, SampleChange } from '../sync/verify/forecast-tally.js';
-import { forecastGroup } from '../sync/verify/forecast.js';
-import { eachPipeline, type PipelineFailure } from '../sync/verify/pipelines.js';
-import { inParallel, inspect, type Oversight } from '../sync/verify/subject.js';
+import type { Pipeline } from '../plan/pipeline.js';
+import { draftPlan, tablesOf } from '../plan/index.js';
+import type { Group } from '../plan/types.js';
+import {
+  assertCanStart,
+  chosenGroups,
+  errorFor,
+  type Intent,
+  planInputs,
+} from '../sync/lifecycle/install.js';
+import type { Forecast, SampleChange } from '../verify/dry-run/forecast.js';
+import { forecastGroup } from '../verify/dry-run/index.js';
+import { eachPipeline, type PipelineFailure } from '../verify/pipelines.js';
+import { inParallel, inspect, type Oversight } from '../verify/subject.js';
 import { statementsFor } from '../target/ddl.js';
 import { checkedNames, closing, contextFor, specsFor } from './context.js';
 import { oversightFor } from './progress.js';

@@ -3,8 +3,8 @@ import { sleep } from '../common/time.js';
 import type { Engine, Track } from '../runtime/engine.js';
 import type { Settings } from '../settings/types.js';
 import { readRecords } from '../state/status.js';
-import type { TwinPlan } from '../sync/plan/types.js';
-import type { Oversight } from '../sync/verify/subject.js';
+import type { TwinPlan } from '../plan/types.js';
+import type { Oversight } from '../verify/subject.js';
 import type { Options } from './context.js';
 
 export interface ProgressOptions {

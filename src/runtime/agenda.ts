@@ -1,7 +1,7 @@
-import { scanDue } from '../sync/due.js';
-import type { Pipeline } from '../sync/pipeline.js';
-import type { Group } from '../sync/plan/types.js';
-import type { Member } from '../sync/windows.js';
+import { scanDue } from '../sync/lifecycle/due.js';
+import type { Pipeline } from '../plan/pipeline.js';
+import type { Group } from '../plan/types.js';
+import type { Member } from '../sync/jobs/windows.js';
 import type { Job } from './job.js';
 
 /** A cursor has no cheap test for changes, and every window reads its overlap again, so it runs this much less often. */

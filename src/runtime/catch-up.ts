@@ -2,9 +2,9 @@ import { asTwinsyncError, type Problem, reactionTo, type TwinsyncError } from '.
 import { wakeAll } from '../state/parked.js';
 import { readRecords, type TwinRecord } from '../state/status.js';
 import { recordProblem, requestCatchUp, requestResync, type TwinState } from '../state/twins.js';
-import { hasCaughtUp } from '../sync/due.js';
-import type { Group } from '../sync/plan/types.js';
-import { chosenGroups, errorFor, isNamed } from '../sync/prepare.js';
+import { hasCaughtUp } from '../sync/lifecycle/due.js';
+import type { Group } from '../plan/types.js';
+import { chosenGroups, errorFor, isNamed } from '../sync/lifecycle/install.js';
 import { mappingsDiffer } from '../sync/run.js';
 import type { Engine, Track } from './engine.js';
 import { STOP_MS } from './work.js';

@@ -5,7 +5,7 @@ import type { TwinSpec } from '../model/spec.js';
 import type { Endpoint, Settings, Tenant } from '../settings/types.js';
 import { openSource } from '../source/index.js';
 import type { Source } from '../source/types.js';
-import type { Pipeline } from '../sync/pipeline.js';
+import type { Pipeline } from '../plan/pipeline.js';
 import { openTarget, type Target } from '../target/index.js';
 
 /** Opens each database once, however many tenants use it, so that its connections stay bounded. */

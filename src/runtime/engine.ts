@@ -5,7 +5,7 @@ import type { Logger } from '../common/log.js';
 import { required } from '../common/required.js';
 import type { TwinSpec } from '../model/spec.js';
 import type { Settings } from '../settings/types.js';
-import type { Intent } from '../sync/prepare.js';
+import type { Intent } from '../sync/lifecycle/install.js';
 import { mappingsDiffer } from '../sync/run.js';
 import type { Target } from '../target/connection.js';
 import { Databases } from './databases.js';

@@ -1,6 +1,6 @@
-import type { Pipeline } from '../sync/pipeline.js';
-import type { Group, Plan } from '../sync/plan/types.js';
-import { chosenGroups, type Intent, prepareToLead, replan } from '../sync/prepare.js';
+import type { Pipeline } from '../plan/pipeline.js';
+import type { Group, Plan } from '../plan/types.js';
+import { chosenGroups, type Intent, prepareToLead, replan } from '../sync/lifecycle/install.js';
 
 export interface DatedPlan extends Plan {
   /** When the catalogs began to be read. */

@@ -1,10 +1,10 @@
 import { asTwinsyncError, reactionTo, type TwinsyncError } from '../common/errors.js';
 import { backOffMs, sleep } from '../common/time.js';
 import { readTwins, type TwinState } from '../state/twins.js';
-import { chosenGroups, errorFor } from '../sync/prepare.js';
-import type { Group } from '../sync/plan/types.js';
+import { chosenGroups, errorFor } from '../sync/lifecycle/install.js';
+import type { Group } from '../plan/types.js';
 import { mappingsDiffer } from '../sync/run.js';
-import type { Member } from '../sync/windows.js';
+import type { Member } from '../sync/jobs/windows.js';
 import { agendaFor } from './agenda.js';
 import { type Job, jobId } from './job.js';
 import type { Lane } from './lane.js';

@@ -8,9 +8,9 @@ import {
   renewVerification,
   saveVerification,
 } from '../state/verification.js';
-import type { Group } from '../sync/plan/types.js';
-import { inspect } from '../sync/verify/subject.js';
-import { verifyTwins, withRivals } from '../sync/verify/verify.js';
+import type { Group } from '../plan/types.js';
+import { inspect } from '../verify/subject.js';
+import { verifyTwins, withRivals } from '../verify/verify.js';
 import type { Job } from './job.js';
 import type { DatedPlan, Lane } from './lane.js';
 import type { JobQueue } from './queue.js';

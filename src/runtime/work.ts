@@ -1,10 +1,10 @@
 import { asTwinsyncError, reactionTo, type TwinsyncError } from '../common/errors.js';
 import { saveCounts } from '../state/counters.js';
 import { clearProblems, recordProblem } from '../state/twins.js';
-import { advance } from '../sync/advance.js';
-import type { Group } from '../sync/plan/types.js';
-import { errorFor } from '../sync/prepare.js';
-import { scanRange } from '../sync/range.js';
+import { advance } from '../sync/jobs/follow-group.js';
+import type { Group } from '../plan/types.js';
+import { errorFor } from '../sync/lifecycle/install.js';
+import { scanRange } from '../sync/jobs/scan-range.js';
 import { mappingsDiffer, TwinError } from '../sync/run.js';
 import type { Job } from './job.js';
 import type { DatedPlan, Lane } from './lane.js';

@@ -5,7 +5,7 @@ import { surveyParked } from '../state/parked.js';
 import type { Allowance, TwinState } from '../state/twins.js';
 import { advanceSequences } from '../target/rows.js';
 import type { Transaction } from '../target/transaction.js';
-import type { OutputPlan, TwinPlan } from './plan/types.js';
+import type { OutputPlan, TwinPlan } from '../plan/types.js';
 
 /** An error that one twin of a group is to blame for. */
 export class TwinError extends TwinsyncError {

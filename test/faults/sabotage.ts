@@ -6,7 +6,7 @@ import { builtPackage } from '../support/cli.js';
 const SABOTAGE = {
   lock: { file: 'state/twins.js', from: 'ORDER BY id FOR UPDATE', to: '' },
   transaction: {
-    file: 'sync/advance.js',
+    file: 'sync/jobs/follow-group.js',
     from: 'await retryParked(run, reading);\n}',
     to: `await retryParked(run, reading);\n await run.tx.execute('COMMIT AND CHAIN');\n}`,
   },

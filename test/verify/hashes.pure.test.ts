@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { Balance, hashText, TextSet } from '../../src/sync/verify/hashes.js';
+import { Balance, hashText, TextSet } from '../../src/verify/hashes.js';
 
 const keys = (count) => Array.from({ length: count }, (_, at) => String(at));
 

@@ -1,0 +1,159 @@
+import { TwinsyncError } from '../common/errors.js';
+import { didYouMean } from '../common/nearest.js';
+import type { FieldSpec, ValueSpec } from '../model/spec.js';
+import type { TargetColumn, TargetTable } from '../target/catalog.js';
+import { addColumn, addIndex, sameNames, type TableDesign } from '../target/ddl.js';
+import { canHold } from '../target/encoding.js';
+import { labelOf, quoteTable, quoteText } from '../target/sql.js';
+import type { Designer } from './design.js';
+import { columnsOf, keyColumnsOf } from './fields.js';
+import type { Use } from './tables.js';
+
+const mismatch = (message: string, remedy: string): TwinsyncError =>
+  new TwinsyncError('TARGET_MISMATCH', message, remedy);
+
+export function columnIn(table: TargetTable, name: string): TargetColumn {
+  const column = table.columns.find((candidate) => candidate.name === name);
+  if (column) return column;
+  const nearest = didYouMean(
+    name,
+    table.columns.map((candidate) => candidate.name),
+  );
+  throw mismatch(`${labelOf(table)} has no column "${name}".`, nearest);
+}
+
+/** Everything that keeps an output or a lookup from writing to its table. */
+export function misfits(use: Use, designer: Designer): TwinsyncError[] {
+  const { output } = use;
+  const table = designer.shapeOf(use.table);
+  if (table.isView) return [mismatch(`${labelOf(table)} is not a table.`, 'Name a table as the target.')];
+  const written = [...use.fields.flatMap(columnsOf), ...[output?.softDelete ?? []].flat()];
+  const companions = (output?.companions ?? []).flatMap((companion) => {
+    const design = designer.companion(use, companion);
+    const shape = designer.shapeOf(design, () => design);
+    return missingColumns(
+      shape,
+      design.columns.map(({ name }) => name),
+      () => design,
+    );
+  });
+  return [
+    ...missingColumns(table, written, () => designer.design(use.table)),
+    ...use.fields.flatMap((field) => unwritable(table, field)),
+    // A filter may keep a value from ever being written.
+    ...(output?.accepts ? [] : use.fields.flatMap((field) => missingLabels(table, field))),
+    ...(output?.owns === 'columns' || designer.tables.isOurs(table) ? [] : unfilled(table, written)),
+    ...missingKey(table, keyColumnsOf(use), use),
+    ...unpartitioned(table, use),
+    ...denials(table, use),
+    ...companions,
+  ];
+}
+
+function missingColumns(
+  table: TargetTable,
+  names: readonly string[],
+  design: () => TableDesign,
+): TwinsyncError[] {
+  const has = table.columns.map(({ name }) => name);
+  return [...new Set(names)]
+    .filter((name) => !has.includes(name))
+    .map((name) => {
+      const nearest = didYouMean(
+        name,
+        has.filter((other) => !names.includes(other)),
+      );
+      const add = addColumn(table, columnIn(design(), name));
+      return mismatch(`${labelOf(table)} has no column "${name}".`, `${nearest} To add it: ${add};`.trim());
+    });
+}
+
+function unwritable(table: TargetTable, field: FieldSpec): TwinsyncError[] {
+  return table.columns
+    .filter(({ name }) => field.is !== 'stamp' && columnsOf(field).includes(name))
+    .flatMap((column) => {
+      const where = `Column "${column.name}" of ${labelOf(table)}`;
+      if (column.generated) return [mismatch(`${where} is generated.`, `Remove the field ${field.name}.`)];
+      if (field.is !== 'value' || canHold(column, field.kind)) return [];
+      return [
+        mismatch(
+          `${where} is ${column.declared}, but field ${field.name} gives ${field.kind}.`,
+          wayTo(column, field),
+        ),
+      ];
+    });
+}
+
+function missingLabels(table: TargetTable, field: FieldSpec): TwinsyncError[] {
+  const column = table.columns.find(({ name }) => columnsOf(field).includes(name));
+  if (field.is !== 'value' || !column?.enumLabels) return [];
+  return (field.choices ?? [])
+    .filter((choice) => !column.enumLabels?.includes(choice))
+    .map((choice) =>
+      mismatch(
+        `Column "${column.name}" of ${labelOf(table)} is an enum with no label "${choice}", which field ${field.name} can give.`,
+        `Correct the field, or: ALTER TYPE ${column.cast} ADD VALUE ${quoteText(choice)};`,
+      ),
+    );
+}
+
+function wayTo(column: TargetColumn, field: ValueSpec): string {
+  return column.type === 'timestamptz' && field.kind === 'timestamp'
+    ? "Say which time zone the source's times are in, as in .zone('Europe/Paris')."
+    : 'Convert the value with .map(…).as(…), or change the type of the column.';
+}
+
+function unfilled(table: TargetTable, written: readonly string[]): TwinsyncError[] {
+  return table.columns
+    .filter(({ name, nullable, hasDefault }) => !nullable && !hasDefault && !written.includes(name))
+    .map(({ name }) =>
+      mismatch(
+        `Column "${name}" of ${labelOf(table)} is NOT NULL, and nothing fills it.`,
+        'Map a field or a t.constant(…) to it, or give the column a default.',
+      ),
+    );
+}
+
+function missingKey(table: TargetTable, key: readonly string[], { output }: Use): TwinsyncError[] {
+  const withPartition = [...new Set([...key, ...table.partitionColumns])];
+  const isUnique = table.indexes.some(
+    ({ unique, columns }) =>
+      unique && (columns.every((name) => key.includes(name)) || sameNames(columns, withPartition)),
+  );
+  // Lookups are made under a lock of their own.
+  if (isUnique || key.length === 0 || !output) return [];
+  const add = addIndex(table, { columns: withPartition, unique: true, primary: false });
+  return [
+    mismatch(`${labelOf(table)} has no unique index on the key (${key.join(', ')}).`, `Add one: ${add};`),
+  ];
+}
+
+function unpartitioned(table: TargetTable, { output }: Use): TwinsyncError[] {
+  if (output?.partitionBy === undefined || output.partitionBy === table.partitionedBy) return [];
+  return [
+    mismatch(
+      `${labelOf(table)} is not list-partitioned by "${output.partitionBy}".`,
+      'Remove partitionBy, or name a new table as the target.',
+    ),
+  ];
+}
+
+function denials(table: TargetTable, { output }: Use): TwinsyncError[] {
+  const needs = {
+    SELECT: true,
+    INSERT: output?.owns !== 'columns',
+    UPDATE: output !== undefined,
+    DELETE: output?.owns === 'rows' && output.softDelete === undefined,
+  };
+  const lacking = Object.entries(needs).flatMap(([right, needed]) =>
+    needed && table.denied.includes(right) ? [right] : [],
+  );
+  if (lacking.length === 0) return [];
+  return [
+    new TwinsyncError(
+      'TARGET_DENIED',
+      `The target user lacks ${lacking.join(', ')} on ${labelOf(table)}.`,
+      `As its owner: GRANT ${lacking.join(', ')} ON ${quoteTable(table)} TO <the user of TARGET_URL>;`,
+    ),
+  ];
+}

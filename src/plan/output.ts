@@ -1,0 +1,131 @@
+import { TwinsyncError } from '../common/errors.js';
+import { required } from '../common/required.js';
+import type { SourceRow } from '../common/values.js';
+import type { Locate, OutputSpec } from '../model/spec.js';
+import { packKey } from '../state/keys.js';
+import { encoderFor } from '../target/encoding.js';
+import type { Layout } from '../target/rows.js';
+import { type Cell, type Cells, labelOf } from '../target/sql.js';
+import { columnsOf, fieldOf, keyColumnsOf, type Matching, matchingOf, originOf } from './fields.js';
+import { type PlanningContext, planFinder } from './finders.js';
+import { columnIn } from './fit.js';
+import type { Use } from './tables.js';
+import type { OutputPlan, Pointer } from './types.js';
+
+export interface Binding {
+  readonly id: number;
+  readonly locate: Locate;
+  readonly onRepair: () => void;
+}
+
+export function planOutput(context: PlanningContext, spec: OutputSpec, binding: Binding): OutputPlan {
+  const use = context.designer.tables.useOf(spec.name);
+  const layout = layoutOf(context, use, spec);
+  const keepers = keepersOf(context, use);
+  const matchings = layout.key.map((column) =>
+    matchingOf(
+      column,
+      keepers.map(({ fields, locate }) => {
+        const field = fieldOf(fields, column.name);
+        return field?.is === 'value' && locate ? originOf(field, locate) : undefined;
+      }),
+    ),
+  );
+  return {
+    id: binding.id,
+    spec,
+    layout,
+    label: labelOf(layout.table),
+    map: mapperFor(spec, layout, binding),
+    pointers: pointersOf(context, use, layout, binding),
+    claimOf: claimer(matchings),
+    keyLooseness: matchings.map(({ looseness }) => looseness),
+    ...companionsOf(context, use, spec, layout),
+    rivals: [],
+    fillers: [],
+    links: [],
+    movesInPlace: false,
+  };
+}
+
+/** Those whose sources say when two keys are one. All who share a table must agree on that, or claims would not meet. */
+function keepersOf({ designer }: PlanningContext, use: Use): Use[] {
+  const owners = designer.tables.usersOf(use.table).filter(({ output }) => output?.owns === 'rows');
+  return owners.length > 0 ? owners.toSorted((a, b) => (a.twin.name < b.twin.name ? -1 : 1)) : [use];
+}
+
+function layoutOf({ designer }: PlanningContext, use: Use, spec: OutputSpec): Layout {
+  const table = designer.shapeOf(use.table);
+  const key = keyColumnsOf(spec);
+  const mapped = spec.fields.flatMap((field) => (field.is === 'stamp' ? [] : columnsOf(field)));
+  const sought = designer.tables.soughtIn(table).flat();
+  const columns = [...new Set([...key, ...mapped])].map((name) => columnIn(table, name));
+  return {
+    table,
+    columns,
+    key: columns.slice(0, key.length),
+    stamps: spec.fields.flatMap((field) =>
+      field.is === 'stamp' && field.stamp !== 'id'
+        ? [{ column: columnIn(table, field.column), onEveryWrite: field.stamp === 'written' }]
+        : [],
+    ),
+    softDelete: spec.softDelete === undefined ? undefined : columnIn(table, spec.softDelete),
+    ownsRows: spec.owns === 'rows',
+    watched: columns.slice(key.length).filter(({ name }) => sought.includes(name)),
+  };
+}
+
+function mapperFor(spec: OutputSpec, { columns }: Layout, { locate, onRepair }: Binding): OutputPlan['map'] {
+  const accepts = spec.accepts?.bind(locate, () => undefined);
+  const makers = columns.map((column): ((row: SourceRow) => Cell) => {
+    const field = fieldOf(spec.fields, column.name);
+    if (field?.is !== 'value') return () => null;
+    const read = field.bind(locate, onRepair);
+    const encode = encoderFor(column, field.kind, `${spec.name}.${field.name}`);
+    return (row) => encode(read(row));
+  });
+  return (row) => (accepts && !accepts(row) ? null : makers.map((make) => make(row)));
+}
+
+function pointersOf(context: PlanningContext, use: Use, layout: Layout, binding: Binding): Pointer[] {
+  return use.fields.flatMap((field) => {
+    if (field.is !== 'ref' && field.is !== 'lookup') return [];
+    return {
+      label: `${use.output?.name ?? ''}.${field.name}`,
+      at: columnsOf(field).map((name) => layout.columns.findIndex((column) => column.name === name)),
+      match: field.bind(binding.locate, binding.onRepair),
+      finder: planFinder(context, use, field),
+      parent: field.is === 'ref' && 'output' in field.parent ? field.parent.output : undefined,
+      cyclic: false,
+    };
+  });
+}
+
+function claimer(matchings: readonly Matching[]): (cells: Cells) => string {
+  return (cells) => packKey(matchings.map(({ fold }, at) => fold(cells[at] ?? '')));
+}
+
+function companionsOf(
+  { designer }: PlanningContext,
+  use: Use,
+  spec: OutputSpec,
+  { table }: Layout,
+): Pick<OutputPlan, 'history' | 'closure'> {
+  const companions = spec.companions.map((companion) => {
+    const design = designer.companion(use, companion);
+    const shape = designer.shapeOf(design, () => design);
+    if (companion.is === 'history') return { history: shape };
+    const field = spec.fields.find(({ name }) => name === companion.parent);
+    const [parent, ...more] = field?.is === 'ref' ? field.columns : [];
+    if (field?.is !== 'ref' || parent === undefined || more.length > 0) {
+      throw new TwinsyncError(
+        'MAPPING_INVALID',
+        'A tree needs a parent of one column.',
+        'Add surrogateId() to the twin.',
+      );
+    }
+    const id = required(designer.storedBy(table, field)[0], 'an id');
+    return { closure: { table: shape, id: columnIn(table, id), parent: columnIn(table, parent) } };
+  });
+  return companions.reduce((all, one) => ({ ...all, ...one }), {});
+}

@@ -1,0 +1,47 @@
+import { asTwinsyncError, reactionTo, TwinsyncError } from '../common/errors.js';
+import type { Logger } from '../common/log.js';
+import { didYouMean } from '../common/nearest.js';
+import type { TwinSpec } from '../model/spec.js';
+import type { Tenant, Tuning } from '../settings/types.js';
+import type { Source } from '../source/types.js';
+import type { Target } from '../target/connection.js';
+import { holdAgainstSource, type SourceOutcome } from './source-side.js';
+
+/** One tenant's twins in one target database: the unit that is planned, and that fails alone. */
+export interface Pipeline {
+  readonly tenant: Tenant;
+  readonly specs: readonly TwinSpec[];
+  readonly target: Target;
+  /** By the names that twins give as `sourceDatabase`. */
+  readonly sources: ReadonlyMap<string, Source>;
+  readonly tuning: Tuning;
+  readonly logger: Logger;
+}
+
+/** A source that fails holds up only its own twins, unless there is no other. */
+export async function readSources({ specs, sources }: Pipeline): Promise<Map<string, SourceOutcome>> {
+  const names = [...new Set(specs.map((spec) => spec.sourceDatabase))];
+  const outcomes = await Promise.all(
+    names.map(async (name) => {
+      const own = specs.filter((spec) => spec.sourceDatabase === name);
+      try {
+        return [...(await holdAgainstSource(sourceNamed(sources, name), own))];
+      } catch (thrown) {
+        const error = asTwinsyncError(thrown);
+        if (names.length === 1 || reactionTo(error) === 'fix') throw error;
+        return own.map((spec): [string, SourceOutcome] => [spec.name, [error]]);
+      }
+    }),
+  );
+  return new Map(outcomes.flat());
+}
+
+function sourceNamed(sources: Pipeline['sources'], name: string): Source {
+  const source = sources.get(name);
+  if (source) return source;
+  throw new TwinsyncError(
+    'SETTINGS_INVALID',
+    `A twin reads from the source database "${name}", which the settings do not have.`,
+    `${didYouMean(name, [...sources.keys()])} Sources are named in twinsync.config.ts.`.trim(),
+  );
+}

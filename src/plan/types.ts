@@ -1,0 +1,116 @@
+import type { TwinsyncError } from '../common/errors.js';
+import type { SourceRow } from '../common/values.js';
+import type { Match, OutputSpec, TwinSpec } from '../model/spec.js';
+import type { Feed, Selection, Source, Warning } from '../source/types.js';
+import type { Link } from '../state/links.js';
+import type { Basis } from '../state/twins.js';
+import type { TargetColumn, TargetTable } from '../target/catalog.js';
+import type { Closure } from '../target/closure.js';
+import type { TableChange } from '../target/ddl.js';
+import type { Encoder } from '../target/encoding.js';
+import type { Looseness } from '../target/find.js';
+import type { Layout } from '../target/rows.js';
+import type { Cell, Cells } from '../target/sql.js';
+
+/** One item of a match: a value, or whatever another finder gives. */
+export type FinderPart = { readonly columns: readonly TargetColumn[]; readonly matched: boolean } & (
+  { readonly encode: Encoder; readonly looseness: Looseness } | { readonly finder: Finder }
+);
+
+/** Turns what a reference or a lookup looks for into the values that it stores. */
+export interface Finder {
+  readonly table: TargetTable;
+  readonly parts: readonly FinderPart[];
+  readonly returns: readonly TargetColumn[];
+  readonly isLookup: boolean;
+  /** A row that is missing is made, under this lock. */
+  readonly creates?: { readonly lock: string };
+  /** The output that a reference leads to. */
+  readonly parent?: () => OutputPlan;
+  /** What is matched is the parent's key, so that its key map knows the spellings. */
+  readonly isKey?: boolean;
+}
+
+/** A reference or a lookup. */
+export interface Pointer {
+  readonly label: string;
+  /** Where its values go in a row of cells. */
+  readonly at: readonly number[];
+  readonly match: (row: SourceRow) => Match | null;
+  readonly finder: Finder;
+  /** The output that it refers to. */
+  readonly parent?: string;
+  /** Its parent may be written after it. */
+  cyclic: boolean;
+}
+
+export interface OutputPlan {
+  /** 0 until it is registered. */
+  readonly id: number;
+  readonly spec: OutputSpec;
+  readonly layout: Layout;
+  /** The table's name, for messages and for rows that wait. */
+  readonly label: string;
+  /** Null for a row that does not belong here. The cells of pointers are left NULL. */
+  readonly map: (row: SourceRow) => Cell[] | null;
+  readonly pointers: readonly Pointer[];
+  /** From cells that start with the key. */
+  readonly claimOf: (cells: Cells) => string;
+  /** For each key column, how its source matches text. */
+  readonly keyLooseness: readonly Looseness[];
+  readonly history?: TargetTable;
+  readonly closure?: Closure;
+  /** The outputs that compete with it for rows of its table, itself included. */
+  rivals: readonly OutputPlan[];
+  /** The outputs that fill columns in its rows. */
+  fillers: readonly OutputPlan[];
+  links: readonly Link[];
+  /** Whether a row can take a new key and stay the same row, which it cannot while others store that key. */
+  movesInPlace: boolean;
+}
+
+export interface TwinPlan {
+  /** 0 until it is registered. */
+  readonly id: number;
+  readonly name: string;
+  readonly spec: TwinSpec;
+  readonly source: Source;
+  readonly selection: Selection;
+  readonly feed: Feed;
+  /** No index vouches for the source key. */
+  readonly keyIsDeclared: boolean;
+  /** The folded, packed key of a row or of a key. */
+  readonly keyOf: (row: SourceRow) => string;
+  readonly outputs: readonly OutputPlan[];
+  readonly basis: Basis;
+  readonly inForce: string;
+  readonly warnings: readonly Warning[];
+  /** How many values were repaired since this was last asked. */
+  readonly takeRepairs: () => number;
+}
+
+export interface Finding {
+  readonly twin: string;
+  readonly error: TwinsyncError;
+}
+
+/** Twins that advance together. */
+export interface Group {
+  /** That of its first twin by name. */
+  readonly name: string;
+  readonly members: readonly string[];
+  /** Those that could be planned, parents first. */
+  readonly twins: readonly TwinPlan[];
+  /** By twin, those that come before it and that it refers to. */
+  readonly parents: ReadonlyMap<string, readonly string[]>;
+  /** Any of these holds up the whole group. */
+  readonly findings: readonly Finding[];
+  /** The tables that twinsync makes or has made for it. */
+  readonly tables: readonly TableChange[];
+}
+
+export interface Plan {
+  readonly groups: readonly Group[];
+  /** Ids by twin name, for those that are registered. */
+  readonly ids: ReadonlyMap<string, number>;
+}

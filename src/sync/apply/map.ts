@@ -1,0 +1,90 @@
+import { asTwinsyncError, type Problem, reactionTo, TwinsyncError } from '../../common/errors.js';
+import type { SourceRow } from '../../common/values.js';
+import type { Match } from '../../model/spec.js';
+import type { Wait } from '../../state/parked.js';
+import type { Cell } from '../../target/sql.js';
+import type { TwinPlan } from '../../plan/types.js';
+
+/** One output's share of a source row. */
+export interface Share {
+  readonly cells: Cell[];
+  /** For each of the output's pointers, what it looks for. */
+  readonly matches: readonly (Match | null)[];
+}
+
+/** A source row, mapped. It is written to all of its outputs or to none. */
+export interface Item {
+  readonly row: SourceRow;
+  readonly key: string;
+  /** By output; null where the row does not belong. */
+  readonly shares: readonly (Share | null)[];
+}
+
+export interface Failed {
+  readonly row: SourceRow;
+  readonly key: string;
+  readonly problem: Problem;
+  readonly wait?: Wait;
+  /** Other rows of the same window may still cure it. */
+  readonly curable: boolean;
+}
+
+/** Rows that are known to fail before the database is asked. What the attempt has written is undone. */
+export class Rejection extends Error {
+  constructor(
+    readonly failed: readonly Failed[],
+    /** What to do once the attempt is undone. */
+    readonly afterwards?: () => Promise<void>,
+  ) {
+    super('Some rows were rejected.');
+  }
+}
+
+const NO_MATCHES: readonly Match[] = [];
+
+/** Runs the mapping. Pure, but for the count of repaired values. */
+export function mapRows(
+  twin: TwinPlan,
+  rows: readonly SourceRow[],
+  maxRowBytes: number,
+): { items: Item[]; failed: Failed[] } {
+  const items: Item[] = [];
+  const failed: Failed[] = [];
+  for (const row of rows) {
+    const key = twin.keyOf(row);
+    try {
+      assertFits(row, maxRowBytes);
+      const shares = twin.outputs.map(({ map, pointers }) => {
+        const cells = map(row);
+        return (
+          cells && {
+            cells,
+            matches: pointers.length > 0 ? pointers.map(({ match }) => match(row)) : NO_MATCHES,
+          }
+        );
+      });
+      items.push({ row, key, shares });
+    } catch (thrown) {
+      const problem = asTwinsyncError(thrown);
+      if (reactionTo(problem) !== 'park') throw problem;
+      failed.push({ row, key, problem, curable: false });
+    }
+  }
+  return { items, failed };
+}
+
+export function sizeOf(row: SourceRow): number {
+  let size = 0;
+  for (const value of row)
+    size += typeof value === 'string' || (typeof value === 'object' && value) ? value.length : 8;
+  return size;
+}
+
+function assertFits(row: SourceRow, maxRowBytes: number): void {
+  if (sizeOf(row) <= maxRowBytes) return;
+  throw new TwinsyncError(
+    'VALUE_INVALID',
+    `The row is larger than the limit of ${maxRowBytes} bytes.`,
+    'Raise maxRowBytes, or leave its largest column out of the mapping.',
+  );
+}

@@ -1,0 +1,83 @@
+import type { Problem } from '../../common/errors.js';
+import { findLoosely } from '../../target/find.js';
+import type { Cell } from '../../target/sql.js';
+import type { Transaction } from '../../target/transaction.js';
+import type { Share } from './map.js';
+import type { OutputPlan, Pointer } from '../../plan/types.js';
+import { Miss, resolveMatches } from './resolve.js';
+
+export interface Unresolved {
+  readonly pointer: Pointer;
+  readonly miss: Miss;
+}
+
+export interface Filling {
+  /** Lookups make the rows that they miss. */
+  readonly create: boolean;
+  /** A parent in a cycle that is not there yet is left out for now, if the column allows. */
+  readonly lenient?: boolean;
+}
+
+/** The shares' cells with references and lookups filled in, and by index the rows for which one is missing. */
+export async function fillPointers(
+  tx: Transaction,
+  output: OutputPlan,
+  shares: readonly Share[],
+  { create, lenient = false }: Filling,
+): Promise<{ rows: Cell[][]; unresolved: Map<number, Unresolved> }> {
+  const unresolved = new Map<number, Unresolved>();
+  // Ids from an attempt that is then undone must not stay in the share.
+  const rows = shares.map(({ cells }) => (output.pointers.length > 0 ? [...cells] : cells));
+  for (const [index, pointer] of output.pointers.entries()) {
+    const matches = shares.map((share) => share.matches[index] ?? null);
+    const found = await resolveMatches(tx, pointer.finder, matches, create);
+    const mayWait = lenient && pointer.cyclic;
+    const mayBeNull = pointer.at.some((at) => output.layout.columns[at]?.nullable);
+    rows.forEach((cells, row) => {
+      let result = found[row] ?? null;
+      if (result instanceof Miss) {
+        if (!mayWait || !(mayBeNull || result.foreseen))
+          unresolved.set(row, unresolved.get(row) ?? { pointer, miss: result });
+        result = mayWait && !mayBeNull ? (result.foreseen ?? null) : null;
+      }
+      if (result) for (const [part, at] of pointer.at.entries()) cells[at] = result[part] ?? null;
+    });
+  }
+  return { rows: output.layout.ownsRows ? rows : await spellAsOwner(tx, output, rows), unresolved };
+}
+
+/** An output that fills columns takes its key as the row's owner has spelled it. */
+async function spellAsOwner(
+  tx: Transaction,
+  { layout, keyLooseness }: OutputPlan,
+  rows: Cell[][],
+): Promise<Cell[][]> {
+  if (keyLooseness.every((how) => how === 'exact')) return rows;
+  const { table, key } = layout;
+  const found = await findLoosely(
+    tx,
+    { table, by: key, returns: key },
+    rows.map((cells) => cells.slice(0, key.length)),
+    keyLooseness,
+  );
+  return rows.map((cells, row) => {
+    const [stored, other] = found[row] ?? [];
+    if (!stored || other) return cells;
+    return cells.map((cell, at) => ((keyLooseness[at] ?? 'exact') === 'exact' ? cell : (stored[at] ?? null)));
+  });
+}
+
+export function problemOf({ pointer, miss }: Unresolved): Problem {
+  return miss.isAmbiguous
+    ? {
+        code: 'PARENT_MISSING',
+        message: `${pointer.label}: several rows of ${miss.table} match.`,
+        remedy: 'Remove the duplicates, or refer to the row by something unique.',
+      }
+    : {
+        code: 'PARENT_MISSING',
+        message: `${pointer.label}: no row of ${miss.table} matches.`,
+        remedy:
+          'It is written when that row arrives. If the value means "none", use .nullIf(…) on the reference.',
+      };
+}

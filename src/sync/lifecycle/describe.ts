@@ -1,0 +1,31 @@
+import type { TwinDescription } from '../../state/registry.js';
+import { labelOf } from '../../target/sql.js';
+import { fieldOf } from '../../plan/fields.js';
+import type { Group, TwinPlan } from '../../plan/types.js';
+
+export function describeTwin(twin: TwinPlan, group: Group): TwinDescription {
+  const { feed, selection } = twin;
+  return {
+    source: selection.relation.label,
+    group: group.name,
+    feed: feed.kind,
+    feedReason: feed.reason,
+    guarantee: feed.guarantee,
+    retentionSeconds: feed.retentionSeconds,
+    warnings: twin.warnings,
+    outputs: twin.outputs.map(({ spec, label, layout, pointers }) => ({
+      name: spec.name,
+      table: label,
+      columns: layout.columns.map(({ name }, at) => {
+        const field = fieldOf(spec.fields, name);
+        const parent = pointers.find((pointer) => pointer.at.includes(at))?.finder.table;
+        return {
+          name,
+          from: field && field.is !== 'stamp' ? field.reads : [],
+          key: at < layout.key.length,
+          ...(parent && { refers: labelOf(parent) }),
+        };
+      }),
+    })),
+  };
+}

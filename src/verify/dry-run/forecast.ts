@@ -1,0 +1,88 @@
+import type { Problem } from '../../common/errors.js';
+import type { TwinPlan } from '../../plan/types.js';
+import type { Mismatch } from '../compare-output.js';
+import type { Verdict } from '../compare.js';
+import { type NamedKey, namedKey, sourceKeyOf } from '../findings.js';
+
+export interface SampleChange {
+  readonly action: 'insert' | 'update' | 'delete' | 'park';
+  readonly table: string;
+  /** In the target; null where it is not known yet. */
+  readonly key: NamedKey | null;
+  readonly sourceKey: NamedKey;
+  /** What would be written, as text, with long values cut short. An id that does not exist yet is left out. */
+  readonly values: Readonly<Record<string, string | null>>;
+  /** Why it would be parked. */
+  readonly reason?: string;
+}
+
+const SAMPLES = 3;
+const LONGEST_VALUE = 80;
+
+/** What a sync would do for one twin. */
+export class Forecast {
+  readonly counts = { insert: 0, update: 0, delete: 0, park: 0 };
+  problem: Problem | undefined;
+  /** Rows that would leave, by output. */
+  readonly leaving = new Map<Mismatch['output'], number>();
+  private samples: { readonly of?: Mismatch; readonly change: SampleChange }[] = [];
+
+  constructor(readonly twin: TwinPlan) {}
+
+  get changes(): SampleChange[] {
+    return this.samples.map(({ change }) => change);
+  }
+
+  count(action: Exclude<SampleChange['action'], 'park'>, verdict: Verdict, mismatch: Mismatch): void {
+    const { output, cells, claim, share } = mismatch;
+    if (!share) this.leaving.set(output, (this.leaving.get(output) ?? 0) + 1);
+    if (this.counts[action]++ >= SAMPLES) return;
+    const key = claim === null ? null : namedKey(output.layout.key, cells);
+    const change = {
+      action,
+      table: output.label,
+      key,
+      sourceKey: sourceKeyOf(this.twin, verdict),
+      values: valuesOf(mismatch),
+    };
+    this.samples.push({ of: mismatch, change });
+  }
+
+  /** A row that was counted as leaving is taken over by another source row. */
+  spare(output: Mismatch['output'], claim: string): void {
+    this.counts[output.layout.ownsRows ? 'delete' : 'update']--;
+    this.leaving.set(output, (this.leaving.get(output) ?? 0) - 1);
+    this.samples = this.samples.filter(
+      ({ of }) => !(of?.output === output && of.claim === claim && !of.share),
+    );
+  }
+
+  park(verdict: Verdict, reason: string): void {
+    if (this.counts.park++ >= SAMPLES) return;
+    const table = (verdict.mismatches[0]?.output ?? this.twin.outputs[0])?.label ?? '';
+    const sourceKey = sourceKeyOf(this.twin, verdict);
+    this.samples.push({ change: { action: 'park', table, key: null, sourceKey, values: {}, reason } });
+  }
+}
+
+function valuesOf({
+  output: { layout },
+  kind,
+  cells,
+  columns,
+  share,
+  unresolved,
+}: Mismatch): SampleChange['values'] {
+  const unknown = unresolved.flatMap(({ at }) => at);
+  const entries = layout.columns.flatMap(({ name }, at) => {
+    if (!share || unknown.includes(at) || (kind !== 'missing' && !columns.includes(name))) return [];
+    const cell = cells[at] ?? null;
+    return [
+      [
+        name,
+        cell && cell.length > LONGEST_VALUE ? `${cell.slice(0, LONGEST_VALUE).toWellFormed()}…` : cell,
+      ] as const,
+    ];
+  });
+  return Object.fromEntries(entries);
+}

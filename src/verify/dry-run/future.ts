@@ -1,0 +1,87 @@
+import type { MappedValue, Match } from '../../model/spec.js';
+import { canonicalFor } from '../../target/canonical.js';
+import type { Looseness } from '../../target/find.js';
+import type { Cell } from '../../target/sql.js';
+import type { Share } from '../../sync/apply/map.js';
+import type { Finder, FinderPart, Group, OutputPlan, Pointer, TwinPlan } from '../../plan/types.js';
+import { TextSet } from '../hashes.js';
+
+/** As the target's search compares it. */
+function folded({ columns: [column], looseness }: FinderPart & { looseness: Looseness }, cell: Cell): Cell {
+  if (cell === null || !column) return cell;
+  const text = canonicalFor(column)(cell);
+  if (looseness === 'exact') return text;
+  return (looseness === 'case' ? text.toLowerCase() : text).replace(/ +$/, '');
+}
+
+/** What a finder would look for, spelled one way. It needs no id, so it can name a row that is not there yet. */
+function soughtBy({ parts }: Finder, match: Match | null): unknown {
+  return (
+    match &&
+    parts.map((part, at) => {
+      if (!part.matched) return null;
+      if ('finder' in part) return soughtBy(part.finder, match[at] as Match | null);
+      return folded(part, part.encode(match[at] as MappedValue));
+    })
+  );
+}
+
+/** The same for the row that a share would become. */
+function foundAs({ parts }: Finder, { layout, pointers }: OutputPlan, share: Share): unknown {
+  return parts.map((part) => {
+    const place = layout.columns.findIndex(({ name }) => name === part.columns[0]?.name);
+    if (!('finder' in part)) return folded(part, share.cells[place] ?? null);
+    return soughtBy(part.finder, share.matches[pointers.findIndex(({ at }) => at.includes(place))] ?? null);
+  });
+}
+
+/** A row's key in the same manner, for its own table and for those who fill columns in it. */
+export function keyAs({ layout, pointers, claimOf }: OutputPlan, share: Share): string {
+  const inKey = pointers.flatMap(({ at, finder }, index) =>
+    at.some((place) => place < layout.key.length) ? [soughtBy(finder, share.matches[index] ?? null)] : [],
+  );
+  return JSON.stringify([layout.table.schema, layout.table.name, claimOf(share.cells), inKey]);
+}
+
+const named = ({ table, parts }: Finder, sought: unknown): string =>
+  JSON.stringify([table.schema, table.name, parts.map(({ columns }) => columns[0]?.name), sought]);
+
+/** The rows that a group's run would write, as far as its references will look for them. */
+export class FutureRows {
+  private readonly rows = new TextSet();
+  private readonly finders = new Map<OutputPlan, Finder[]>();
+  /** The twins that may be referred to before all their rows have been met. */
+  readonly metTooLate: readonly TwinPlan[];
+
+  constructor({ twins }: Group) {
+    const pointers = twins.flatMap((twin, rank) =>
+      twin.outputs.flatMap((output) => output.pointers.map(({ finder }) => ({ rank, finder }))),
+    );
+    const pointingAt = ({ layout: { table } }: OutputPlan): typeof pointers =>
+      pointers.filter(
+        ({ finder }) =>
+          !finder.creates && finder.table.schema === table.schema && finder.table.name === table.name,
+      );
+    for (const output of twins.flatMap(({ outputs }) => outputs)) {
+      const distinct = new Map(pointingAt(output).map(({ finder }) => [named(finder, null), finder]));
+      this.finders.set(output, [...distinct.values()]);
+    }
+    this.metTooLate = twins.filter(({ outputs }, own) =>
+      outputs.flatMap(pointingAt).some(({ rank }) => rank <= own),
+    );
+  }
+
+  add(output: OutputPlan, share: Share): void {
+    for (const finder of this.finders.get(output) ?? [])
+      this.rows.add(named(finder, foundAs(finder, output, share)));
+  }
+
+  /** The first of the pointers that will still find nothing. A lookup makes what it misses. */
+  stillMissing(output: OutputPlan, share: Share, pointers: readonly Pointer[]): Pointer | undefined {
+    return pointers.find((pointer) => {
+      const { finder } = pointer;
+      const match = share.matches[output.pointers.indexOf(pointer)] ?? null;
+      return !finder.creates && !this.rows.has(named(finder, soughtBy(finder, match)));
+    });
+  }
+}

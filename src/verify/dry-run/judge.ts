@@ -1,0 +1,183 @@
+import { findHolders, type Holder } from '../../state/key-map.js';
+import { findParked } from '../../state/survey.js';
+import { findRefused } from '../../target/compare.js';
+import type { Transaction } from '../../target/transaction.js';
+import { isolate } from '../../sync/apply/bisect.js';
+import type { OutputPlan } from '../../plan/types.js';
+import type { Mismatch } from '../compare-output.js';
+import type { Verdict } from '../compare.js';
+import type { Forecast } from './forecast.js';
+import { type FutureRows, keyAs } from './future.js';
+import { TextSet } from '../hashes.js';
+import type { Subject } from '../subject.js';
+
+/** Failures that only a write can show. A row that is parked for one is taken to stay so. */
+const UNFORESEEABLE = /unique constraint|foreign key|trigger|still refers/;
+
+const areHalves = (a: OutputPlan, b: OutputPlan): boolean =>
+  a.spec.yieldsTo === b.spec.name || b.spec.yieldsTo === a.spec.name;
+const rowOf = (output: OutputPlan, claim: string | null): string => `${output.spec.name} ${claim ?? ''}`;
+const keyTaken = ({ label }: OutputPlan): string => `Another source row has the same key in ${label}.`;
+
+/** A source row that wants a target row which another has so far. */
+interface Contest {
+  readonly forecast: Forecast;
+  readonly verdict: Verdict;
+  readonly held: readonly { readonly output: OutputPlan; readonly claim: string }[];
+}
+
+/** Turns verdicts into the writes of one group's run. */
+export class Judge {
+  /** The keys that the run would newly fill, by output. */
+  private readonly arriving = new TextSet();
+  /** The entries that it would give up, and those of them whose rows are counted as leaving. */
+  private readonly freed = new TextSet();
+  private readonly leaving = new TextSet();
+  private readonly contests: Contest[] = [];
+
+  constructor(
+    private readonly future: FutureRows,
+    private readonly forecasts: readonly Forecast[],
+  ) {}
+
+  async judge(
+    tx: Transaction,
+    subject: Subject,
+    forecast: Forecast,
+    verdicts: readonly Verdict[],
+  ): Promise<void> {
+    const parked = await findParked(
+      tx,
+      subject.twin.id,
+      verdicts.map(({ key }) => key),
+    );
+    const refused = new Map<string, string>();
+    const holders = new Map<string, Holder[]>();
+    for (const output of subject.twin.outputs) {
+      const own = verdicts.flatMap(({ mismatches }) => mismatches.filter((one) => one.output === output));
+      for (const [key, reason] of await refusals(tx, output, own)) refused.set(key, reason);
+      const ids = output.rivals.flatMap(({ id }) => (id === 0 ? [] : [id]));
+      const claims = [
+        ...new Set(own.flatMap(({ claim, isNew, share }) => (isNew || !share ? (claim ?? []) : []))),
+      ];
+      for (const holder of ids.length > 0 && claims.length > 0 ? await findHolders(tx, ids, claims) : [])
+        holders.set(rowOf(output, holder.claim), [
+          ...(holders.get(rowOf(output, holder.claim)) ?? []),
+          holder,
+        ]);
+    }
+    const othersAt = ({ output, claim, sourceKey }: Mismatch): OutputPlan[] =>
+      (holders.get(rowOf(output, claim)) ?? [])
+        .filter((holder) => holder.output !== output.id || holder.sourceKey !== sourceKey)
+        .flatMap((holder) => output.rivals.find(({ id }) => id === holder.output) ?? []);
+
+    const accepted = verdicts.filter((verdict) => {
+      const stays = [parked.get(verdict.key)?.message ?? []]
+        .flat()
+        .find((message) => UNFORESEEABLE.test(message));
+      const reason =
+        verdict.refusal?.message ?? refused.get(verdict.key) ?? this.obstacleTo(verdict) ?? stays;
+      if (reason !== undefined) forecast.park(verdict, reason);
+      return reason === undefined && this.admit(forecast, verdict, othersAt);
+    });
+    for (const verdict of accepted) this.count(forecast, verdict, othersAt);
+  }
+
+  /** Once all rows are judged, it is known which of the contested rows come free. */
+  finish(): void {
+    for (const { forecast, verdict, held } of this.contests) {
+      const kept = held.find(({ output, claim }) => !this.freed.has(rowOf(output, claim)));
+      if (kept) {
+        forecast.park(verdict, keyTaken(kept.output));
+        continue;
+      }
+      for (const { output, claim } of held.filter((one) => this.leaving.has(rowOf(one.output, one.claim))))
+        this.forecasts.find(({ twin }) => twin.outputs.includes(output))?.spare(output, claim);
+      this.count(forecast, verdict, () => []);
+    }
+  }
+
+  private obstacleTo({ mismatches }: Verdict): string | undefined {
+    for (const { output, share, unresolved, kind, isNew } of mismatches) {
+      if (!share) continue;
+      const pointer = this.future.stillMissing(output, share, unresolved);
+      if (pointer)
+        return `${pointer.label}: no row of ${pointer.finder.table.schema}.${pointer.finder.table.name} matches.`;
+      const isComing = (by: OutputPlan): boolean => this.arriving.has(by.spec.name + keyAs(output, share));
+      if (isNew && output.rivals.some((rival) => !areHalves(rival, output) && isComing(rival)))
+        return keyTaken(output);
+      if (kind === 'missing' && !output.layout.ownsRows && !this.ownersOf(output).some(isComing))
+        return `${output.spec.name} fills columns of a row that ${output.label} does not have.`;
+    }
+    return undefined;
+  }
+
+  private ownersOf(filler: OutputPlan): OutputPlan[] {
+    return this.forecasts.flatMap(({ twin }) =>
+      twin.outputs.filter(({ fillers }) => fillers.includes(filler)),
+    );
+  }
+
+  /** Notes the keys that a row takes and gives up. False where it must wait for `finish`. */
+  private admit(
+    forecast: Forecast,
+    verdict: Verdict,
+    othersAt: (mismatch: Mismatch) => OutputPlan[],
+  ): boolean {
+    const held = verdict.mismatches.flatMap((mismatch) => {
+      const { output, share, claim, isNew, oldClaim } = mismatch;
+      if (share) this.future.add(output, share);
+      if (share && (isNew || mismatch.kind === 'missing'))
+        this.arriving.add(output.spec.name + keyAs(output, share));
+      if (oldClaim != null && oldClaim !== claim) this.freed.add(rowOf(output, oldClaim));
+      const rivals = share && isNew ? othersAt(mismatch).filter((other) => !areHalves(other, output)) : [];
+      return rivals.map((rival) => ({ output: rival, claim: claim ?? '' }));
+    });
+    if (held.length > 0) this.contests.push({ forecast, verdict, held });
+    return held.length === 0;
+  }
+
+  private count(forecast: Forecast, verdict: Verdict, othersAt: (mismatch: Mismatch) => OutputPlan[]): void {
+    for (const mismatch of verdict.mismatches) {
+      const { output, kind, share, claim, cells } = mismatch;
+      const { ownsRows, key } = output.layout;
+      if (!share) {
+        this.freed.add(rowOf(output, claim));
+        const isShared = othersAt(mismatch).some(
+          (other) => other !== output && !this.freed.has(rowOf(other, claim)),
+        );
+        if (kind !== 'extra' || isShared) continue;
+        this.leaving.add(rowOf(output, claim));
+        forecast.count(ownsRows ? 'delete' : 'update', verdict, mismatch);
+      } else if (kind === 'different') forecast.count('update', verdict, mismatch);
+      else if (kind === 'missing' && !ownsRows) {
+        const fills = mismatch.unresolved.length > 0 || cells.slice(key.length).some((cell) => cell !== null);
+        if (fills) forecast.count('update', verdict, mismatch);
+      } else if (kind === 'missing') {
+        const isLink = output.rivals.some((rival) => areHalves(rival, output));
+        if (!isLink || this.arriving.add(keyAs(output, share))) forecast.count('insert', verdict, mismatch);
+      }
+    }
+  }
+}
+
+/** By source key, why the table would refuse a row on its own. */
+async function refusals(
+  tx: Transaction,
+  { layout }: OutputPlan,
+  mismatches: readonly Mismatch[],
+): Promise<Map<string, string>> {
+  const reasons = new Map<string, string>();
+  const written = mismatches.filter(({ kind }) => kind === 'missing' || kind === 'different');
+  // The ids that are yet to be made are NULL here, and must not be judged.
+  const unknown = new Set(written.flatMap(({ unresolved }) => unresolved.flatMap(({ at }) => at)));
+  const known = { ...layout, columns: layout.columns.filter((_, at) => !unknown.has(at)) };
+  if (known.columns.length === 0) return reasons;
+  const unfit = await isolate(written, async (some) => {
+    const rows = some.map(({ cells }) => cells.filter((_, at) => !unknown.has(at)));
+    for (const [at, { message }] of await tx.attempt(() => findRefused(tx, known, rows)))
+      reasons.set(some[at]?.sourceKey ?? '', message);
+  });
+  for (const { row, error } of unfit) reasons.set(row.sourceKey, error.message);
+  return reasons;
+}

@@ -1,0 +1,141 @@
+import { keyText } from '../source/keys.js';
+import { unpackKey } from '../state/keys.js';
+import type { Cells } from '../target/sql.js';
+import type { OutputPlan, TwinPlan } from '../plan/types.js';
+import type { Verdict } from './compare.js';
+
+/** Key values as text, by column. */
+export type NamedKey = Readonly<Record<string, string | null>>;
+
+export interface Difference {
+  readonly kind: 'missing' | 'extra' | 'different' | 'parked';
+  readonly table: string;
+  /** In the target. Null in a table with no key, and for a row that cannot be mapped. */
+  readonly key: NamedKey | null;
+  /** Null for a row that no source row ever stood behind. */
+  readonly sourceKey: NamedKey | null;
+  /** The target columns that differ. */
+  readonly columns: readonly string[];
+  /** Where the kind and the columns do not say it all. */
+  readonly reason?: string;
+}
+
+/** So many differences of each kind are named for a twin. All are counted. */
+const LISTED = 50;
+/** Beyond so many rows, a repair reads the twin again instead. */
+export const MOST_KEPT = 200_000;
+
+export function namedKey(names: readonly { readonly name: string }[], cells: Cells): NamedKey {
+  return Object.fromEntries(names.map(({ name }, at) => [name, cells[at] ?? null]));
+}
+
+export function sourceKeyOf({ selection }: TwinPlan, { key, row }: Pick<Verdict, 'key' | 'row'>): NamedKey {
+  return namedKey(selection.key, row ? keyText(selection, row) : unpackKey(key));
+}
+
+export interface Mending {
+  /** Source keys to read again. */
+  readonly keys: string[];
+  /** Source keys whose entries name another row than the one that is theirs. */
+  readonly wrongEntries: string[];
+  /** Target keys. */
+  readonly planted: Cells[];
+  readonly versions: Cells[];
+  readonly pairs: Cells[];
+  /** The rows that a repair would remove, kept or not. */
+  extra: number;
+}
+
+/** What the verification of one twin has found. */
+export class Findings {
+  read = 0;
+  /** Rows that differed, and were changing in the source. */
+  changing = 0;
+  readonly counts = { missing: 0, extra: 0, different: 0, parked: 0 };
+  readonly differences: Difference[] = [];
+  readonly mendings = new Map<OutputPlan, Mending>();
+
+  constructor(readonly twin: TwinPlan) {}
+
+  get damaged(): number {
+    return this.counts.missing + this.counts.extra + this.counts.different;
+  }
+
+  add(difference: Difference, rows = 1): void {
+    if (rows <= 0) return;
+    if (this.counts[difference.kind] < LISTED) this.differences.push(difference);
+    this.counts[difference.kind] += rows;
+  }
+
+  mendingOf(output: OutputPlan): Mending {
+    const mending = this.mendings.get(output) ?? {
+      keys: [],
+      wrongEntries: [],
+      planted: [],
+      versions: [],
+      pairs: [],
+      extra: 0,
+    };
+    this.mendings.set(output, mending);
+    return mending;
+  }
+
+  addParked(verdict: Verdict, reason: string): void {
+    const [first] = verdict.mismatches;
+    this.add({
+      kind: 'parked',
+      table: (first?.output ?? this.twin.outputs[0])?.label ?? '',
+      key: first?.claim == null ? null : namedKey(first.output.layout.key, first.cells),
+      sourceKey: sourceKeyOf(this.twin, verdict),
+      columns: first?.columns ?? [],
+      reason,
+    });
+  }
+
+  addVerdict(verdict: Verdict): void {
+    const { refusal, mismatches } = verdict;
+    const sourceKey = sourceKeyOf(this.twin, verdict);
+    const [main] = this.twin.outputs;
+    if (refusal && main) {
+      const kind = verdict.wasWritten ? 'different' : 'missing';
+      this.add({ kind, table: main.label, key: null, sourceKey, columns: [], reason: refusal.message });
+      keep(this.mendingOf(main).keys, verdict.key);
+    }
+    const isRight = (output: OutputPlan): boolean =>
+      mismatches.some((one) => one.output === output && one.kind === 'misrecorded' && one.share);
+    for (const { output, kind, cells, claim, columns, share, unresolved, oldClaim } of mismatches) {
+      // The row that a wrong entry names may well be somebody else's.
+      if (
+        !share &&
+        (isRight(output) ||
+          (kind === 'misrecorded' && mismatches.some((one) => one.output === output && one.share)))
+      )
+        continue;
+      const mending = this.mendingOf(output);
+      keep(mending.keys, verdict.key);
+      if (kind === 'extra') mending.extra++;
+      if (kind === 'misrecorded' && oldClaim != null) keep(mending.wrongEntries, verdict.key);
+      const reason =
+        kind === 'misrecorded'
+          ? misrecording(share !== undefined, oldClaim)
+          : unresolved[0] && `${unresolved[0].label} finds no row.`;
+      this.add({
+        kind: kind === 'misrecorded' ? 'different' : kind,
+        table: output.label,
+        key: claim === null ? null : namedKey(output.layout.key, cells),
+        sourceKey,
+        columns,
+        ...(reason && { reason }),
+      });
+    }
+  }
+}
+
+export function keep<Item>(list: Item[], item: Item): void {
+  if (list.length < MOST_KEPT) list.push(item);
+}
+
+function misrecording(isInSource: boolean, oldClaim: string | null | undefined): string {
+  if (!isInSource) return 'The row is gone from both sides, but the key map still has it.';
+  return `The values agree, but the key map ${oldClaim == null ? 'lacks the row' : 'names another row'}.`;
+}

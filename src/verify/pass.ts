@@ -1,0 +1,107 @@
+import type { KeyRange } from '../source/types.js';
+import { unpackKey } from '../state/keys.js';
+import { findEntries, recordedKeys, unsettledKeys } from '../state/survey.js';
+import type { Transaction } from '../target/transaction.js';
+import { compareBatch, type Verdict } from './compare.js';
+import { Balance, hashText } from './hashes.js';
+import { chunks, inParallel, readingBoth, readingTarget, type Subject } from './subject.js';
+
+export interface PassHandlers {
+  /** Told of each batch, while both connections are held. Without it only keys are read. */
+  readonly onBatch?: (
+    tx: Transaction,
+    verdicts: readonly Verdict[],
+    rowsRead: number,
+  ) => Promise<void> | void;
+  /** Called with no connection held. */
+  readonly afterRange?: () => Promise<void>;
+  /** Told, with no connection held, of keys that are in the key map and not in the source. */
+  readonly onAbsent?: (keys: readonly string[]) => Promise<void> | void;
+}
+
+/** Reads all of a twin's source rows, ranges in parallel, and then finds the keys that only the key map has. */
+export async function passOver(subject: Subject, handlers: PassHandlers): Promise<void> {
+  const { twin, pipeline } = subject;
+  const balance = new Balance(twin.selection.relation.estimatedRows);
+  if (twin.keyIsDeclared) await twin.source.assertKeyIsUnique(twin.selection);
+  const ranges = await twin.source.cutRanges(twin.selection, pipeline.tuning.rangeRows);
+  let rowsRead = 0;
+  const count = (rows: number): void => subject.onPass?.(subject, (rowsRead += rows));
+  await inParallel(ranges, pipeline.tuning.concurrency, async (range) => {
+    await passOverRange(subject, range, balance, handlers, count);
+    await handlers.afterRange?.();
+  }).finally(() => subject.onPass?.(subject, 'over'));
+  if (!handlers.onAbsent || subject.recorded.length === 0) return;
+  await eachRecordedKey(subject, (key) => balance.add(hashText(key), -1));
+  for (const isInSlice of balance.slices()) {
+    const candidates: string[] = [];
+    await eachRecordedKey(subject, (key) => isInSlice(hashText(key)) && candidates.push(key));
+    await handlers.onAbsent(await absentAmong(subject, candidates));
+  }
+}
+
+function passOverRange(
+  subject: Subject,
+  range: KeyRange,
+  balance: Balance,
+  { onBatch }: PassHandlers,
+  count: (rows: number) => void,
+): Promise<void> {
+  const { twin } = subject;
+  return readingBoth(subject, async (tx, session) => {
+    for await (const rows of session.readRange(
+      onBatch ? twin.selection : { ...twin.selection, others: [] },
+      range,
+    )) {
+      const { verdicts, recorded } = onBatch
+        ? await compareBatch(tx, subject, rows)
+        : { verdicts: [], recorded: await recordedAmong(tx, subject, rows.map(twin.keyOf)) };
+      for (const key of recorded) balance.add(hashText(key), 1);
+      await onBatch?.(tx, verdicts, rows.length);
+      count(rows.length);
+    }
+    await session.assertUnchanged([twin.selection]);
+  });
+}
+
+async function recordedAmong(
+  tx: Transaction,
+  { recorded }: Subject,
+  keys: readonly string[],
+): Promise<Set<string>> {
+  const found = new Set<string>();
+  for (const { id } of recorded)
+    for (const { sourceKey } of await findEntries(tx, id, keys)) found.add(sourceKey);
+  return found;
+}
+
+function eachRecordedKey(subject: Subject, visit: (key: string) => unknown): Promise<void> {
+  const outputs = subject.recorded.map(({ id }) => id);
+  return readingTarget(subject, async (tx) => {
+    for await (const keys of recordedKeys(tx, outputs, subject.pipeline.tuning.batchRows))
+      keys.forEach(visit);
+  });
+}
+
+async function absentAmong(subject: Subject, keys: readonly string[]): Promise<string[]> {
+  const { source, selection, keyOf } = subject.twin;
+  const absent = new Set(keys);
+  for (const some of chunks(keys, subject.pipeline.tuning.rangeRows)) {
+    await source.withSession(async (session) => {
+      for await (const rows of session.readKeys({ ...selection, others: [] }, some.map(unpackKey)))
+        for (const row of rows) absent.delete(keyOf(row));
+    });
+  }
+  return [...absent];
+}
+
+/** The keys that are parked or leaving, which a pass need not meet. */
+export function unsettledKeysOf(subject: Subject): Promise<string[]> {
+  if (subject.recorded.length === 0) return Promise.resolve([]);
+  return readingTarget(subject, async (tx) => {
+    const pages: string[][] = [];
+    for await (const keys of unsettledKeys(tx, subject.twin.id, subject.pipeline.tuning.batchRows))
+      pages.push(keys);
+    return pages.flat();
+  });
+}
