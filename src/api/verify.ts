@@ -9,7 +9,7 @@ import type { Difference } from '../verify/findings.js';
 import { finishRepair, orderRepair } from '../verify/repair.js';
 import { eachPipeline, type PipelineFailure } from '../verify/pipelines.js';
 import { inParallel, inspect, type Oversight } from '../verify/subject.js';
-import { type Verified, verifyTwins, withRivals } from '../verify/verify.js';
+import { type Verified, verifyTwins, withCoOwners } from '../verify/verify.js';
 import { checkedNames, closing, contextFor, type Options, specsFor } from './context.js';
 import { oversightFor, type ProgressOptions } from './progress.js';
 
@@ -122,7 +122,7 @@ async function compare(
       await verifyTwins(
         inspection,
         group,
-        withRivals(group, (name) => isNamed({ twins }, name)),
+        withCoOwners(group, (name) => isNamed({ twins }, name)),
       ),
     );
   });

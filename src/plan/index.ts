@@ -128,8 +128,8 @@ function assertCreatable(table: Use['table'], features: TargetFeatures): void {
 function markCycles(twins: readonly TwinPlan[]): void {
   const written = new Set<string>();
   for (const output of twins.flatMap(({ outputs }) => outputs)) {
-    for (const pointer of output.pointers)
-      pointer.cyclic = pointer.parent !== undefined && !written.has(pointer.parent);
+    for (const reference of output.references)
+      reference.cyclic = reference.parent !== undefined && !written.has(reference.parent);
     written.add(output.spec.name);
   }
 }

@@ -10,7 +10,7 @@ import { columnsOf, fieldOf, keyColumnsOf, type Matching, matchingOf, originOf }
 import { type PlanningContext, planFinder } from './finders.js';
 import { columnIn } from './fit.js';
 import type { Use } from './tables.js';
-import type { OutputPlan, Pointer } from './types.js';
+import type { OutputPlan, Reference } from './types.js';
 
 export interface Binding {
   readonly id: number;
@@ -37,18 +37,18 @@ export function planOutput(context: PlanningContext, spec: OutputSpec, binding: 
     layout,
     label: labelOf(layout.table),
     map: mapperFor(spec, layout, binding),
-    pointers: pointersOf(context, use, layout, binding),
-    claimOf: claimer(matchings),
+    references: referencesOf(context, use, layout, binding),
+    normalise: normaliser(matchings),
     keyLooseness: matchings.map(({ looseness }) => looseness),
     ...companionsOf(context, use, spec, layout),
-    rivals: [],
-    fillers: [],
+    coOwners: [],
+    columnWriters: [],
     links: [],
     movesInPlace: false,
   };
 }
 
-/** Those whose sources say when two keys are one. All who share a table must agree on that, or claims would not meet. */
+/** Those whose sources say when two keys are one. All who share a table must agree on that, or normalised keys would not meet. */
 function keepersOf({ designer }: PlanningContext, use: Use): Use[] {
   const owners = designer.tables.usersOf(use.table).filter(({ output }) => output?.owns === 'rows');
   return owners.length > 0 ? owners.toSorted((a, b) => (a.twin.name < b.twin.name ? -1 : 1)) : [use];
@@ -87,7 +87,7 @@ function mapperFor(spec: OutputSpec, { columns }: Layout, { locate, onRepair }: 
   return (row) => (accepts && !accepts(row) ? null : makers.map((make) => make(row)));
 }
 
-function pointersOf(context: PlanningContext, use: Use, layout: Layout, binding: Binding): Pointer[] {
+function referencesOf(context: PlanningContext, use: Use, layout: Layout, binding: Binding): Reference[] {
   return use.fields.flatMap((field) => {
     if (field.is !== 'ref' && field.is !== 'lookup') return [];
     return {
@@ -101,7 +101,7 @@ function pointersOf(context: PlanningContext, use: Use, layout: Layout, binding:
   });
 }
 
-function claimer(matchings: readonly Matching[]): (cells: Cells) => string {
+function normaliser(matchings: readonly Matching[]): (cells: Cells) => string {
   return (cells) => packKey(matchings.map(({ fold }, at) => fold(cells[at] ?? '')));
 }
 

@@ -13,12 +13,12 @@ function indexBy<Item>(pairs: readonly (readonly [string, Item])[]): (key: strin
 /** By the table pointed at: an output's references, and the foreign keys on columns that it writes. */
 function linksFrom(child: OutputPlan): [string, Link][] {
   const { table, columns } = child.layout;
-  const byPointer = child.pointers.map(({ at, finder }) => ({
+  const byReference = child.references.map(({ at, finder }) => ({
     parent: finder.table,
     columns: at.map((index) => columns[index]?.name ?? ''),
     parentColumns: finder.returns.map(({ name }) => name),
   }));
-  const links = [...byPointer, ...table.foreignKeys].map(
+  const links = [...byReference, ...table.foreignKeys].map(
     (key) => [`${labelOf(key.parent)} ${key.columns.join()}`, key] as const,
   );
   return [...new Map(links).values()].map((key) => [
@@ -38,8 +38,8 @@ export function relateOutputs(outputs: readonly OutputPlan[], catalog: readonly 
   for (const output of outputs) {
     const { ownsRows, key } = output.layout;
     const writers = writersOf(output.label);
-    output.rivals = ownsRows ? writers.filter(({ layout }) => layout.ownsRows) : [output];
-    output.fillers = ownsRows ? writers.filter(({ layout }) => !layout.ownsRows) : [];
+    output.coOwners = ownsRows ? writers.filter(({ layout }) => layout.ownsRows) : [output];
+    output.columnWriters = ownsRows ? writers.filter(({ layout }) => !layout.ownsRows) : [];
     output.links = ownsRows ? linksTo(output.label) : [];
 
     const storesKey = ({ parentColumns }: { parentColumns: readonly string[] }): boolean =>
@@ -49,8 +49,8 @@ export function relateOutputs(outputs: readonly OutputPlan[], catalog: readonly 
       foreignKeys.some((fk) => fk.columns.join() === link.columns.join());
     output.movesInPlace =
       ownsRows &&
-      output.fillers.length === 0 &&
-      !output.rivals.some(({ spec }) => spec.yieldsTo) &&
+      output.columnWriters.length === 0 &&
+      !output.coOwners.some(({ spec }) => spec.yieldsTo) &&
       foreignKeys.every((fk) => fk.cascadesUpdates) &&
       output.links.filter(storesKey).every(cascades);
   }
@@ -59,8 +59,8 @@ export function relateOutputs(outputs: readonly OutputPlan[], catalog: readonly 
 /** Outputs that share a table must mean the same by its key, or one could take or delete another's rows. */
 export function assertSharable(output: OutputPlan): void {
   const keyOf = ({ layout }: OutputPlan): string => layout.key.map(({ name }) => name).join(', ');
-  const other = [...output.rivals, ...output.fillers].find(
-    (rival) => rival !== output && (keyOf(rival) !== keyOf(output) || !keyOf(rival)),
+  const other = [...output.coOwners, ...output.columnWriters].find(
+    (coOwner) => coOwner !== output && (keyOf(coOwner) !== keyOf(output) || !keyOf(coOwner)),
   );
   if (!other) return;
   throw new TwinsyncError(

@@ -3,14 +3,14 @@ import { required } from '../common/required.js';
 import type { SourceColumn } from '../common/values.js';
 import type { Locate, TwinSpec } from '../model/spec.js';
 import type { Feed, Selection, Source, SourceCatalog, SourceRelation } from '../source/types.js';
-import type { Basis } from '../state/twins.js';
+import type { SyncedWith } from '../state/twins.js';
 import { sameNames } from '../target/ddl.js';
 
 /** A twin held against its source. */
 export interface SourcedTwin {
   readonly spec: TwinSpec;
   readonly source: Source;
-  readonly identity: Basis['source'];
+  readonly identity: SyncedWith['source'];
   readonly selection: Selection;
   readonly keyIsDeclared: boolean;
   readonly locate: Locate;

@@ -1,7 +1,7 @@
 import { TwinsyncError } from '../common/errors.js';
 import type { SourceColumn } from '../common/values.js';
 import type { Warning } from '../source/types.js';
-import type { Basis } from '../state/twins.js';
+import type { SyncedWith } from '../state/twins.js';
 import type { SourcedTwin } from './source-side.js';
 import type { OutputPlan } from './types.js';
 
@@ -14,7 +14,10 @@ function typeText({ type, length, precision, scale, collation }: SourceColumn): 
   return `${type}${length === null ? digits : `(${length})`}${collation ? ` COLLATE ${collation}` : ''}`;
 }
 
-export function basisOf({ spec, identity, selection }: SourcedTwin, outputs: readonly OutputPlan[]): Basis {
+export function syncedWithOf(
+  { spec, identity, selection }: SourcedTwin,
+  outputs: readonly OutputPlan[],
+): SyncedWith {
   const { relation, key } = selection;
   const keyOf = ({ layout, keyLooseness }: OutputPlan): string =>
     layout.key.map(({ name }, at) => `${name} ${keyLooseness[at] ?? ''}`).join(', ');
@@ -30,7 +33,7 @@ export function basisOf({ spec, identity, selection }: SourcedTwin, outputs: rea
 }
 
 /** A failover changes the server but not the address; a new address may lead to the same server. */
-export function isSameSource(was: Basis['source'], is: Basis['source']): boolean {
+export function isSameSource(was: SyncedWith['source'], is: SyncedWith['source']): boolean {
   return (
     was.database.toLowerCase() === is.database.toLowerCase() &&
     (was.guid === null || is.guid === null || was.guid === is.guid) &&
@@ -38,7 +41,7 @@ export function isSameSource(was: Basis['source'], is: Basis['source']): boolean
   );
 }
 
-export function sourceReplaced(was: Basis['source'], is: Basis['source']): TwinsyncError {
+export function sourceReplaced(was: SyncedWith['source'], is: SyncedWith['source']): TwinsyncError {
   return new TwinsyncError(
     'SOURCE_REPLACED',
     `It was synced from database ${was.database} at ${was.address}, and ${is.address} holds another database.`,
@@ -47,7 +50,11 @@ export function sourceReplaced(was: Basis['source'], is: Basis['source']): Twins
 }
 
 /** Changes since the last scan that only the user can accept, by asking for a resync. */
-export function unacceptedChanges({ spec, selection }: SourcedTwin, was: Basis, is: Basis): TwinsyncError[] {
+export function unacceptedChanges(
+  { spec, selection }: SourcedTwin,
+  was: SyncedWith,
+  is: SyncedWith,
+): TwinsyncError[] {
   const resync = `run \`twinsync resync ${spec.name}\``;
   const rekeyed = Object.entries(is.targetKeys).flatMap(([output, { table, columns }]) => {
     const before = was.targetKeys[output];
@@ -72,7 +79,7 @@ export function unacceptedChanges({ spec, selection }: SourcedTwin, was: Basis, 
   return retyped.length > 0 ? retyped : rekeyed;
 }
 
-export function newColumns({ selection }: SourcedTwin, was: Basis): Warning[] {
+export function newColumns({ selection }: SourcedTwin, was: SyncedWith): Warning[] {
   const read = [...selection.key, ...selection.others];
   return selection.relation.columns
     .filter((column) => !Object.hasOwn(was.columns, column.name) && !read.includes(column))

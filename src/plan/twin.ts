@@ -5,7 +5,7 @@ import type { Selection } from '../source/types.js';
 import { packKey } from '../state/keys.js';
 import type { RegisteredTwin } from '../state/registry.js';
 import type { Request } from '../state/twins.js';
-import { basisOf, isSameSource, newColumns, sourceReplaced, unacceptedChanges } from './synced-with.js';
+import { syncedWithOf, isSameSource, newColumns, sourceReplaced, unacceptedChanges } from './synced-with.js';
 import type { PlanningContext } from './finders.js';
 import { misfits } from './fit.js';
 import { planOutput } from './output.js';
@@ -48,13 +48,13 @@ export function planTwin(
     ),
   );
   if (!outputs) return undefined;
-  const basis = basisOf(sourced, outputs);
-  const was = known?.basis;
+  const syncedWith = syncedWithOf(sourced, outputs);
+  const was = known?.syncedWith;
   if (was && !isSameSource(was.source, identity)) {
     const allowed = [...known.allowed, ...(context.request.allow ?? [])];
     if (!allowed.includes('newSource')) errors.push(sourceReplaced(was.source, identity));
   } else if (was && !known.resync && !context.request.resync)
-    errors.push(...unacceptedChanges(sourced, was, basis));
+    errors.push(...unacceptedChanges(sourced, was, syncedWith));
 
   return {
     id: known?.id ?? 0,
@@ -65,9 +65,9 @@ export function planTwin(
     feed,
     keyIsDeclared,
     outputs,
-    basis,
+    syncedWith,
     keyOf: keyPacker(selection),
-    inForce: hashOf([context.mappingsHash, identity.database.toLowerCase(), identity.guid]),
+    currentMapping: hashOf([context.mappingsHash, identity.database.toLowerCase(), identity.guid]),
     warnings: [...feed.warnings, ...(was ? newColumns(sourced, was) : [])],
     takeRepairs: () => {
       const taken = repairs;

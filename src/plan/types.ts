@@ -3,7 +3,7 @@ import type { SourceRow } from '../common/values.js';
 import type { Match, OutputSpec, TwinSpec } from '../model/spec.js';
 import type { Feed, Selection, Source, Warning } from '../source/types.js';
 import type { Link } from '../state/links.js';
-import type { Basis } from '../state/twins.js';
+import type { SyncedWith } from '../state/twins.js';
 import type { TargetColumn, TargetTable } from '../target/catalog.js';
 import type { Closure } from '../target/closure.js';
 import type { TableChange } from '../target/ddl.js';
@@ -32,7 +32,7 @@ export interface Finder {
 }
 
 /** A reference or a lookup. */
-export interface Pointer {
+export interface Reference {
   readonly label: string;
   /** Where its values go in a row of cells. */
   readonly at: readonly number[];
@@ -51,19 +51,19 @@ export interface OutputPlan {
   readonly layout: Layout;
   /** The table's name, for messages and for rows that wait. */
   readonly label: string;
-  /** Null for a row that does not belong here. The cells of pointers are left NULL. */
+  /** Null for a row that does not belong here. The cells of references are left NULL. */
   readonly map: (row: SourceRow) => Cell[] | null;
-  readonly pointers: readonly Pointer[];
+  readonly references: readonly Reference[];
   /** From cells that start with the key. */
-  readonly claimOf: (cells: Cells) => string;
+  readonly normalise: (cells: Cells) => string;
   /** For each key column, how its source matches text. */
   readonly keyLooseness: readonly Looseness[];
   readonly history?: TargetTable;
   readonly closure?: Closure;
   /** The outputs that compete with it for rows of its table, itself included. */
-  rivals: readonly OutputPlan[];
+  coOwners: readonly OutputPlan[];
   /** The outputs that fill columns in its rows. */
-  fillers: readonly OutputPlan[];
+  columnWriters: readonly OutputPlan[];
   links: readonly Link[];
   /** Whether a row can take a new key and stay the same row, which it cannot while others store that key. */
   movesInPlace: boolean;
@@ -82,8 +82,8 @@ export interface TwinPlan {
   /** The folded, packed key of a row or of a key. */
   readonly keyOf: (row: SourceRow) => string;
   readonly outputs: readonly OutputPlan[];
-  readonly basis: Basis;
-  readonly inForce: string;
+  readonly syncedWith: SyncedWith;
+  readonly currentMapping: string;
   readonly warnings: readonly Warning[];
   /** How many values were repaired since this was last asked. */
   readonly takeRepairs: () => number;

@@ -99,7 +99,8 @@ function obstacles(group: Group, states: readonly TwinState[]): [string, Problem
   }
   return group.twins.flatMap((twin): [string, Problem][] => {
     const state = states.find(({ id }) => id === twin.id);
-    if (state?.inForce !== twin.inForce) return [[twin.name, mappingsDiffer(twin.name).toJSON()]];
+    if (state?.currentMapping !== twin.currentMapping)
+      return [[twin.name, mappingsDiffer(twin.name).toJSON()]];
     const hasFailed = state.stoppedUntil !== null || state.failures >= MAX_FAILURES;
     return state.problem && hasFailed ? [[twin.name, state.problem]] : [];
   });

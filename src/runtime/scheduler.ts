@@ -133,7 +133,7 @@ export class Scheduler {
     }
     const members = group.twins.flatMap((twin) => {
       const state = states.find(({ id }) => id === twin.id);
-      return state?.inForce === twin.inForce ? [{ twin, state }] : [];
+      return state?.currentMapping === twin.currentMapping ? [{ twin, state }] : [];
     });
     if (members.length === group.twins.length) return members;
     lane.warnOnce(group.name, mappingsDiffer(group.name));

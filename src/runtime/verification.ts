@@ -10,7 +10,7 @@ import {
 } from '../state/verification.js';
 import type { Group } from '../plan/types.js';
 import { inspect } from '../verify/subject.js';
-import { verifyTwins, withRivals } from '../verify/verify.js';
+import { verifyTwins, withCoOwners } from '../verify/verify.js';
 import type { Job } from './job.js';
 import type { DatedPlan, Lane } from './lane.js';
 import type { JobQueue } from './queue.js';
@@ -97,7 +97,7 @@ async function verifyAndSave(
   for (const { findings, problem } of await verifyTwins(
     inspection,
     group,
-    withRivals(group, (twin) => twin === name),
+    withCoOwners(group, (twin) => twin === name),
   )) {
     const { twin, read, counts, changing, damaged } = findings;
     const seconds = Math.round(performance.now() - started) / 1000;

@@ -1,7 +1,7 @@
 import { asTwinsyncError, reactionTo, type TwinsyncError } from '../common/errors.js';
 import { saveCounts } from '../state/counters.js';
 import { clearProblems, recordProblem } from '../state/twins.js';
-import { advance } from '../sync/jobs/follow-group.js';
+import { followGroup } from '../sync/jobs/follow-group.js';
 import type { Group } from '../plan/types.js';
 import { errorFor } from '../sync/lifecycle/install.js';
 import { scanRange } from '../sync/jobs/scan-range.js';
@@ -29,7 +29,7 @@ async function runWith(lane: Lane, plan: DatedPlan, job: Job, started: number): 
   const twin = group?.twins.find(({ name }) => name === job.twin);
   if (!group || !twin || twin.id === 0) throw mappingsDiffer(job.twin);
   if (job.kind === 'range') await scanRange(lane.pipeline, twin, job.range);
-  else await advance(lane.pipeline, group, plan.madeAt >= started - FRESH_MS);
+  else await followGroup(lane.pipeline, group, plan.madeAt >= started - FRESH_MS);
 }
 
 /** Whatever would stop a twin may only mean that the plan is out of date, so a new one gets one more try. */

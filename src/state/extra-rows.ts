@@ -18,7 +18,7 @@ import { hasKey } from './keys.js';
 // Damage that shows within the target alone. Each search is one statement, and a sync commits rows, entries and
 // companions together, so what a search finds needs no second look.
 
-export interface Stray {
+export interface ExtraRow {
   readonly kind: 'missing' | 'extra' | 'different';
   readonly key: Cells;
   readonly columns: readonly string[];
@@ -46,9 +46,9 @@ async function* search(
   sql: string,
   values: readonly unknown[],
   size: number,
-): AsyncGenerator<Stray[]> {
+): AsyncGenerator<ExtraRow[]> {
   await tx.execute('SET LOCAL enable_nestloop = off');
-  yield* tx.pages<Stray>(sql, values, size);
+  yield* tx.pages<ExtraRow>(sql, values, size);
   await tx.execute('SET LOCAL enable_nestloop = DEFAULT');
 }
 
@@ -58,7 +58,7 @@ export async function* unownedRows(
   layout: Layout,
   size: number,
   among?: readonly Cells[],
-): AsyncGenerator<Stray[]> {
+): AsyncGenerator<ExtraRow[]> {
   const writers = await tx.query<{ id: number }>(
     `SELECT o.id FROM twinsync.output o JOIN twinsync.twin t ON t.id = o.twin
      WHERE t.basis -> 'targetKeys' -> o.name ->> 'table' = $1`,
@@ -81,7 +81,7 @@ export function wrongVersions(
   { id, layout }: Stored,
   history: TargetTable,
   size: number,
-): AsyncGenerator<Stray[]> {
+): AsyncGenerator<ExtraRow[]> {
   const { key, columns } = layout;
   const sameKey = key.map(({ name }) => `h.${quoteName(name)} = t.${quoteName(name)}`).join(' AND ');
   const differing = columns.slice(key.length).map((column) => {
@@ -107,7 +107,7 @@ export function wrongPairs(
   { id, layout }: Stored,
   tree: Closure,
   size: number,
-): AsyncGenerator<Stray[]> {
+): AsyncGenerator<ExtraRow[]> {
   const nodes = (
     which: string,
   ): string => `(SELECT t.${quoteName(tree.id.name)} AS id, t.${quoteName(tree.parent.name)} AS parent

@@ -11,11 +11,11 @@ export interface Entry {
   readonly sourceKey: string;
   readonly targetKey: string;
   /** The target key folded, so that two spellings of one key meet. */
-  readonly claim: string;
+  readonly normalisedKey: string;
 }
 
 export const TARGET_KEY = 'coalesce(m.target_key, m.source_key)';
-export const CLAIM = 'coalesce(m.claim, m.source_key)';
+export const NORMALISED_KEY = 'coalesce(m.claim, m.source_key)';
 
 /** SQL for the entries `m` of some outputs that hold a claim, with one index probe for each way to store it. */
 export function holdersOf(outputs: string, claim: string): string {
@@ -29,7 +29,7 @@ function columnsOf(entries: readonly Entry[]): string[] {
   return [
     arrayLiteral(entries.map((entry) => entry.sourceKey)),
     arrayLiteral(entries.map((entry) => unlessSame(entry.targetKey, entry))),
-    arrayLiteral(entries.map((entry) => unlessSame(entry.claim, entry))),
+    arrayLiteral(entries.map((entry) => unlessSame(entry.normalisedKey, entry))),
   ];
 }
 
@@ -37,7 +37,7 @@ export interface Unrecorded {
   /** Its index among the entries given. */
   readonly at: number;
   readonly oldKey: string | null;
-  readonly oldClaim: string | null;
+  readonly oldNormalisedKey: string | null;
 }
 
 /** Those of the entries that the map lacks or has otherwise. */
@@ -47,7 +47,7 @@ export function findUnrecorded(
   entries: readonly Entry[],
 ): Promise<Unrecorded[]> {
   return db.query<Unrecorded>(
-    `SELECT b.n::int - 1 AS at, ${TARGET_KEY} AS "oldKey", ${CLAIM} AS "oldClaim"
+    `SELECT b.n::int - 1 AS at, ${TARGET_KEY} AS "oldKey", ${NORMALISED_KEY} AS "oldNormalisedKey"
      FROM unnest($2::text[], $3::text[], $4::text[]) WITH ORDINALITY b (source_key, target_key, claim, n)
      LEFT JOIN LATERAL (SELECT * FROM twinsync.key_map WHERE output = $1 AND source_key = b.source_key LIMIT 1) m ON true
      WHERE m.output IS NULL OR m.released OR m.target_key IS DISTINCT FROM b.target_key
@@ -65,12 +65,12 @@ export interface Holder extends Entry {
 export function findHolders(
   db: Queryable,
   outputs: readonly number[],
-  claims: readonly string[],
+  normalisedKeys: readonly string[],
 ): Promise<Holder[]> {
   return db.query<Holder>(
-    `SELECT m.output, m.released, m.source_key AS "sourceKey", ${TARGET_KEY} AS "targetKey", b.claim
+    `SELECT m.output, m.released, m.source_key AS "sourceKey", ${TARGET_KEY} AS "targetKey", b.claim AS "normalisedKey"
      FROM unnest($2::text[]) b (claim), ${holdersOf('$1', 'b.claim')}`,
-    [outputs, arrayLiteral(claims)],
+    [outputs, arrayLiteral(normalisedKeys)],
   );
 }
 
@@ -80,7 +80,7 @@ export async function addEntries(tx: Transaction, output: number, entries: reado
     id,
     entry.sourceKey,
     unlessSame(entry.targetKey, entry),
-    unlessSame(entry.claim, entry),
+    unlessSame(entry.normalisedKey, entry),
   ]);
   await tx.copy('twinsync.key_map (output, source_key, target_key, claim)', copyText(rows));
 }

@@ -18,7 +18,7 @@ export interface Link {
 }
 
 /** SQL for the rows `c` that point at the parent rows with the packed keys in `parents`. */
-function pointers(parent: Layout, link: Link, parents: string): string {
+function references(parent: Layout, link: Link, parents: string): string {
   const points = link.columns.map(
     (name, at) => `c.${quoteName(name)} = t.${quoteName(link.parentColumns[at] ?? '')}`,
   );
@@ -44,7 +44,7 @@ async function onChildren(
   statement: (found: string) => string,
 ): Promise<number> {
   const { id, layout } = link.child;
-  const from = pointers(parent, link, parents);
+  const from = references(parent, link, parents);
   const staying = await tx.query(
     `SELECT ${listNames(layout.key, 'c')} FROM ${from} EXCEPT ${doomed(link)} LIMIT 1`,
   );
@@ -60,17 +60,17 @@ async function onChildren(
   return touched;
 }
 
-const leavers = ({ id }: Stored, state: string): string =>
+const pendingDeletes = ({ id }: Stored, state: string): string =>
   `SELECT target_key FROM twinsync.leaving WHERE output = ${id} AND state = '${state}'`;
 
-/** Blocks the due leavers that a synced row still points at: a cascade would take that row along unseen. */
+/** Blocks the due pending deletes that a synced row still points at: a cascade would take that row along unseen. */
 export function blockReferenced(tx: Transaction, parent: Stored, link: Link): Promise<number> {
   const by = quoteText(labelOf(link.child.layout.table));
   return onChildren(
     tx,
     parent.layout,
     link,
-    leavers(parent, 'due'),
+    pendingDeletes(parent, 'due'),
     (found) =>
       `UPDATE twinsync.leaving SET state = 'blocked', blocked_by = ${by}
      WHERE output = ${parent.id} AND state = 'due' AND target_key IN (SELECT parent FROM (${found}) found)`,
@@ -79,7 +79,7 @@ export function blockReferenced(tx: Transaction, parent: Stored, link: Link): Pr
 
 /** Has the children that hold rows back read again, since they may be out of date themselves. */
 export function requeueBlockers(tx: Transaction, parent: Stored, link: Link): Promise<number> {
-  return onChildren(tx, parent.layout, link, leavers(parent, 'blocked'), requeue);
+  return onChildren(tx, parent.layout, link, pendingDeletes(parent, 'blocked'), requeue);
 }
 
 /**
@@ -134,14 +134,14 @@ export async function requeueRematched(
   return requeued;
 }
 
-/** Has the source rows behind some claims read again. */
+/** Has the source rows behind some normalised keys read again. */
 export function requeueHolders(
   tx: Transaction,
   outputs: readonly number[],
-  claims: readonly string[],
+  normalisedKeys: readonly string[],
 ): Promise<number> {
   return tx.execute(
     requeue(`SELECT m.output, m.source_key FROM unnest($2::text[]) b (claim), ${holdersOf('$1', 'b.claim')}`),
-    [outputs, arrayLiteral(claims)],
+    [outputs, arrayLiteral(normalisedKeys)],
   );
 }

@@ -11,7 +11,7 @@ import type { Queryable, Transaction } from '../target/transaction.js';
 /** What would cure a failure: a write to that table, at that claim if one is known. */
 export interface Wait {
   readonly table: string;
-  readonly claim: string | null;
+  readonly normalisedKey: string | null;
 }
 
 export interface Failure {
@@ -53,7 +53,7 @@ export async function park(
       failures.map((failure) => failure.spelledKey),
       failures.map(({ problem: { code, message, remedy } }) => JSON.stringify({ code, message, remedy })),
       failures.map((failure) => failure.wait?.table),
-      failures.map((failure) => failure.wait?.claim),
+      failures.map((failure) => failure.wait?.normalisedKey),
       failures.map((failure) => failure.held && serialize(failure.held)),
       again ? 0 : 1,
     ],
@@ -109,14 +109,18 @@ function reschedule(which: string, when: string): string {
       AND retry_at > ${when} FOR UPDATE SKIP LOCKED)`;
 }
 
-/** Wakes the rows that wait for these claims. Those that wait for any write are spared a retry on every one. */
-export async function wakeWaiting(tx: Transaction, table: string, claims: readonly string[]): Promise<void> {
+/** Wakes the rows that wait for these normalised keys. Those that wait for any write are spared a retry on every one. */
+export async function wakeWaiting(
+  tx: Transaction,
+  table: string,
+  normalisedKeys: readonly string[],
+): Promise<void> {
   await tx.execute(
     reschedule(
       'waits_for = $1 AND (waits_key IS NULL OR waits_key = ANY($2))',
       `CASE WHEN waits_key IS NOT NULL OR attempts < 3 THEN ${WOKEN} ELSE tried_at + interval '5 s' END`,
     ),
-    [table, arrayLiteral(claims)],
+    [table, arrayLiteral(normalisedKeys)],
   );
 }
 

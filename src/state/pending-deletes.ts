@@ -2,7 +2,7 @@ import { required } from '../common/required.js';
 import type { Layout } from '../target/rows.js';
 import { arrayLiteral } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
-import { CLAIM, holdersOf, TARGET_KEY } from './key-map.js';
+import { NORMALISED_KEY, holdersOf, TARGET_KEY } from './key-map.js';
 import { keyPart } from './keys.js';
 import { requeue } from './parked.js';
 
@@ -14,12 +14,12 @@ import { requeue } from './parked.js';
 // - `foreign`: never removed, and listed so that another spelling of its key can adopt it: the application's own
 //   during a first copy, or (with a source key) one that was soft-deleted.
 
-export interface Leaver {
-  readonly claim: string;
+export interface PendingDelete {
+  readonly normalisedKey: string;
   readonly targetKey: string;
 }
 
-/** Moves entries from the key map to here; all of them for null. Gives the claims that came free. */
+/** Moves entries from the key map to here; all of them for null. Gives the normalised keys that came free. */
 export async function leave(
   tx: Transaction,
   output: number,
@@ -29,7 +29,7 @@ export async function leave(
     `WITH gone AS (DELETE FROM twinsync.key_map m
        WHERE output = $1 AND ${sourceKeys ? 'source_key = ANY($2)' : '$2::text[] IS NULL'} RETURNING m.*),
      moved AS (INSERT INTO twinsync.leaving (output, claim, target_key, source_key)
-       SELECT DISTINCT ON (2, 3) output, ${CLAIM}, ${TARGET_KEY}, source_key FROM gone m
+       SELECT DISTINCT ON (2, 3) output, ${NORMALISED_KEY}, ${TARGET_KEY}, source_key FROM gone m
        ON CONFLICT (output, claim, target_key) DO UPDATE SET state = 'due', source_key = excluded.source_key
        RETURNING claim)
      SELECT claim FROM moved WHERE $2 IS NOT NULL`,
@@ -38,11 +38,15 @@ export async function leave(
   return rows.map(({ claim }) => claim);
 }
 
-export async function listForeign(tx: Transaction, output: number, rows: readonly Leaver[]): Promise<void> {
+export async function listForeign(
+  tx: Transaction,
+  output: number,
+  rows: readonly PendingDelete[],
+): Promise<void> {
   await tx.execute(
     `INSERT INTO twinsync.leaving (output, claim, target_key, state)
      SELECT $1, unnest($2::text[]), unnest($3::text[]), 'foreign' ON CONFLICT DO NOTHING`,
-    [output, rows.map((row) => row.claim), rows.map((row) => row.targetKey)],
+    [output, rows.map((row) => row.normalisedKey), rows.map((row) => row.targetKey)],
   );
 }
 
@@ -53,21 +57,21 @@ export async function dropForeign(tx: Transaction, outputs: readonly number[]): 
   );
 }
 
-/** The rows that new entries with these claims take over. Foreign ones are thereby adopted. */
-export function takeLeavers(
+/** The rows that new entries with these normalised keys take over. Foreign ones are thereby adopted. */
+export function takePendingDeletes(
   tx: Transaction,
   outputs: readonly number[],
-  claims: readonly string[],
-): Promise<Leaver[]> {
+  normalisedKeys: readonly string[],
+): Promise<PendingDelete[]> {
   const these = 'FROM twinsync.leaving WHERE output = ANY($1) AND claim = ANY($2)';
-  return tx.query<Leaver>(
-    `WITH adopted AS (DELETE ${these} AND state = 'foreign') SELECT claim, target_key AS "targetKey" ${these}`,
-    [outputs, arrayLiteral(claims)],
+  return tx.query<PendingDelete>(
+    `WITH adopted AS (DELETE ${these} AND state = 'foreign') SELECT claim AS "normalisedKey", target_key AS "targetKey" ${these}`,
+    [outputs, arrayLiteral(normalisedKeys)],
   );
 }
 
-/** Makes the parked leavers of these source rows due again. */
-export async function retryLeavers(
+/** Makes the parked pending deletes of these source rows due again. */
+export async function retryPendingDeletes(
   tx: Transaction,
   outputs: readonly number[],
   keys: readonly string[],
@@ -79,7 +83,10 @@ export async function retryLeavers(
 }
 
 /** Makes blocked rows due again, and gives the outputs that have rows to remove. */
-export async function reopenLeavers(tx: Transaction, outputs: readonly number[]): Promise<Set<number>> {
+export async function reopenPendingDeletes(
+  tx: Transaction,
+  outputs: readonly number[],
+): Promise<Set<number>> {
   const rows = await tx.query<{ output: number }>(
     `WITH again AS (UPDATE twinsync.leaving SET state = 'due' WHERE output = ANY($1) AND state = 'blocked')
      SELECT o AS output FROM unnest($1::int[]) o
@@ -89,7 +96,7 @@ export async function reopenLeavers(tx: Transaction, outputs: readonly number[])
   return new Set(rows.map(({ output }) => output));
 }
 
-/** Drops the leavers whose very row some entry of `owners` stands behind. Gives the rows requeued. */
+/** Drops the pending deletes whose very row some entry of `owners` stands behind. Gives the rows requeued. */
 export async function spareClaimed(
   tx: Transaction,
   output: number,
@@ -119,22 +126,22 @@ export async function countDue(db: Queryable, output: number): Promise<number> {
   return required(row, 'a count').rows;
 }
 
-export function duePages(tx: Transaction, output: number, size: number): AsyncGenerator<Leaver[]> {
-  const sql = `SELECT claim, target_key AS "targetKey" FROM twinsync.leaving WHERE output = $1 AND state = 'due'`;
-  return tx.pages<Leaver>(sql, [output], size);
+export function duePages(tx: Transaction, output: number, size: number): AsyncGenerator<PendingDelete[]> {
+  const sql = `SELECT claim AS "normalisedKey", target_key AS "targetKey" FROM twinsync.leaving WHERE output = $1 AND state = 'due'`;
+  return tx.pages<PendingDelete>(sql, [output], size);
 }
 
 const THESE = `output = $1 AND (claim, target_key) IN (SELECT unnest($2::text[]), unnest($3::text[]))`;
-const columnsOf = (rows: readonly Leaver[]): string[] => [
-  arrayLiteral(rows.map((row) => row.claim)),
+const columnsOf = (rows: readonly PendingDelete[]): string[] => [
+  arrayLiteral(rows.map((row) => row.normalisedKey)),
   arrayLiteral(rows.map((row) => row.targetKey)),
 ];
 
 /** `adoptable` keeps them listed, for rows that stay in their table. */
-export async function dropLeavers(
+export async function dropPendingDeletes(
   tx: Transaction,
   output: number,
-  rows: readonly Leaver[],
+  rows: readonly PendingDelete[],
   adoptable: boolean,
 ): Promise<void> {
   const action = adoptable ? `UPDATE twinsync.leaving SET state = 'foreign'` : 'DELETE FROM twinsync.leaving';
@@ -142,10 +149,10 @@ export async function dropLeavers(
 }
 
 /** `by` is the table that still refers to them, where that is known. */
-export async function blockLeavers(
+export async function blockPendingDeletes(
   tx: Transaction,
   output: number,
-  rows: readonly Leaver[],
+  rows: readonly PendingDelete[],
   by: string,
 ): Promise<void> {
   await tx.execute(`UPDATE twinsync.leaving SET state = 'blocked', blocked_by = $4 WHERE ${THESE}`, [

@@ -2,7 +2,7 @@ import type { TableName } from '../common/values.js';
 import type { FeedKind, Warning } from '../source/types.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
 import { stateVersion } from './migrations.js';
-import type { Allowance, Basis } from './twins.js';
+import type { Allowance, SyncedWith } from './twins.js';
 
 /** A twin as reports show it, stored so that they need neither the source nor the mappings. */
 export interface TwinDescription {
@@ -29,8 +29,8 @@ export interface TwinDescription {
 export interface RegisteredTwin {
   readonly id: number;
   readonly name: string;
-  readonly basis: Basis | null;
-  readonly inForce: string;
+  readonly syncedWith: SyncedWith | null;
+  readonly currentMapping: string;
   readonly resync: boolean;
   readonly allowed: readonly Allowance[];
   /** Ids by output name. */
@@ -51,7 +51,7 @@ export interface Registry {
 export async function readRegistry(db: Queryable, tenant: string): Promise<Registry> {
   if ((await stateVersion(db)) === 0) return { twins: [], tables: [] };
   const twins = await db.query<RegisteredTwin>(
-    `SELECT id, name, basis, in_force AS "inForce", resync, allowed,
+    `SELECT id, name, basis AS "syncedWith", in_force AS "currentMapping", resync, allowed,
        (SELECT coalesce(json_object_agg(o.name, o.id), '{}') FROM twinsync.output o WHERE twin = t.id) AS outputs
      FROM twinsync.twin t WHERE tenant = $1`,
     [tenant],
@@ -64,32 +64,32 @@ export async function readRegistry(db: Queryable, tenant: string): Promise<Regis
 
 export interface Registration {
   readonly name: string;
-  readonly inForce: string;
+  readonly currentMapping: string;
   readonly outputs: readonly string[];
   readonly description: TwinDescription;
   /** Its table has just been made or its source replaced, so every row must be written again. */
   readonly rewrite: boolean;
 }
 
-/** Makes twins known. From now on their jobs must be run with the mappings that `inForce` names. */
+/** Makes twins known. From now on their jobs must be run with the mappings that `currentMapping` names. */
 export async function registerTwins(
   tx: Transaction,
   tenant: string,
   twins: readonly Registration[],
 ): Promise<void> {
-  const given = `jsonb_to_recordset($2) g (name text, "inForce" text, outputs text[], description jsonb, rewrite boolean)`;
+  const given = `jsonb_to_recordset($2) g (name text, "currentMapping" text, outputs text[], description jsonb, rewrite boolean)`;
   const values = [tenant, JSON.stringify(twins)];
   await tx.execute(
-    `INSERT INTO twinsync.twin (tenant, name, in_force, description) SELECT $1, name, "inForce", description
+    `INSERT INTO twinsync.twin (tenant, name, in_force, description) SELECT $1, name, "currentMapping", description
      FROM ${given} WHERE NOT EXISTS (SELECT FROM twinsync.twin t WHERE tenant = $1 AND t.name = g.name)`,
     values,
   );
   await tx.execute(
     `WITH changed AS (
        SELECT t.id, g.* FROM ${given} JOIN twinsync.twin t ON tenant = $1 AND t.name = g.name
-       WHERE in_force <> g."inForce" OR t.description <> g.description OR retired OR g.rewrite
+       WHERE in_force <> g."currentMapping" OR t.description <> g.description OR retired OR g.rewrite
        ORDER BY t.id FOR UPDATE OF t)
-     UPDATE twinsync.twin t SET in_force = c."inForce", description = c.description, retired = false,
+     UPDATE twinsync.twin t SET in_force = c."currentMapping", description = c.description, retired = false,
        resync = resync OR (c.rewrite AND basis IS NOT NULL) FROM changed c WHERE t.id = c.id`,
     values,
   );

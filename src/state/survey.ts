@@ -1,26 +1,26 @@
 import type { Problem } from '../common/errors.js';
 import { arrayLiteral } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
-import { CLAIM, type Entry, TARGET_KEY } from './key-map.js';
+import { NORMALISED_KEY, type Entry, TARGET_KEY } from './key-map.js';
 
 // What a comparison reads of the key map, the leaving rows and the parked ones.
 
 export function findEntries(db: Queryable, output: number, sourceKeys: readonly string[]): Promise<Entry[]> {
   if (sourceKeys.length === 0) return Promise.resolve([]);
   return db.query<Entry>(
-    `SELECT m.source_key AS "sourceKey", ${TARGET_KEY} AS "targetKey", ${CLAIM} AS claim FROM unnest($2::text[]) b (key),
+    `SELECT m.source_key AS "sourceKey", ${TARGET_KEY} AS "targetKey", ${NORMALISED_KEY} AS "normalisedKey" FROM unnest($2::text[]) b (key),
      LATERAL (SELECT * FROM twinsync.key_map WHERE output = $1 AND source_key = b.key LIMIT 1) m`,
     [output, arrayLiteral(sourceKeys)],
   );
 }
 
-export function findLeaversOf(
+export function findPendingDeletesOf(
   db: Queryable,
   output: number,
   sourceKeys: readonly string[],
 ): Promise<Entry[]> {
   return db.query<Entry>(
-    `SELECT source_key AS "sourceKey", target_key AS "targetKey", claim FROM twinsync.leaving
+    `SELECT source_key AS "sourceKey", target_key AS "targetKey", claim AS "normalisedKey" FROM twinsync.leaving
      WHERE output = $1 AND source_key = ANY($2) AND state <> 'foreign'`,
     [output, arrayLiteral(sourceKeys)],
   );

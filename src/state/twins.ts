@@ -4,7 +4,7 @@ import type { Position, SourceIdentity } from '../source/types.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
 
 /** What a twin's rows were made from. A change to any of it means reading them again. */
-export interface Basis {
+export interface SyncedWith {
   readonly fingerprint: string;
   readonly source: SourceIdentity & { readonly address: string };
   /** Every column of the source relation, and its type. */
@@ -36,7 +36,7 @@ export interface TwinState {
   readonly tenant: string;
   readonly name: string;
   /** Names the mappings that jobs must be run with. */
-  readonly inForce: string;
+  readonly currentMapping: string;
   readonly position: Position | null;
   readonly scan: Scan | null;
   readonly resync: boolean;
@@ -66,7 +66,7 @@ const RANGES_AHEAD = 32;
 
 export function readTwins(db: Queryable, ids: readonly number[]): Promise<TwinState[]> {
   return db.query<TwinState>(
-    `SELECT id, tenant, name, in_force AS "inForce", position, scan, resync, allowed,
+    `SELECT id, tenant, name, in_force AS "currentMapping", position, scan, resync, allowed,
        ${millis('statement_timestamp()')} AS now, ${millis('wanted_at')} AS "wantedAt",
        ${millis('synced_at')} AS "syncedAt", ${millis('scanned_at')} AS "scannedAt",
        ${millis('scan_ended_at')} AS "scanEndedAt", basis ->> 'fingerprint' AS fingerprint,
@@ -86,10 +86,11 @@ export async function lockTwins(tx: Transaction, ids: readonly number[]): Promis
   return readTwins(tx, ids);
 }
 
-export async function readBasis(db: Queryable, id: number): Promise<Basis | null> {
-  const [row] = await db.query<{ basis: Basis | null }>('SELECT basis FROM twinsync.twin WHERE id = $1', [
-    id,
-  ]);
+export async function readSyncedWith(db: Queryable, id: number): Promise<SyncedWith | null> {
+  const [row] = await db.query<{ basis: SyncedWith | null }>(
+    'SELECT basis FROM twinsync.twin WHERE id = $1',
+    [id],
+  );
   return row?.basis ?? null;
 }
 
@@ -97,12 +98,12 @@ export async function recordScanStart(
   tx: Transaction,
   id: number,
   scan: Scan,
-  restart?: { readonly basis: Basis; readonly position: Position },
+  restart?: { readonly syncedWith: SyncedWith; readonly position: Position },
 ): Promise<void> {
   await tx.execute(
     `UPDATE twinsync.twin SET scan = $2, basis = coalesce($3, basis), position = coalesce($4, position),
        resync = false WHERE id = $1`,
-    [id, scan, restart?.basis, restart?.position],
+    [id, scan, restart?.syncedWith, restart?.position],
   );
 }
 

@@ -25,8 +25,8 @@ export async function blaming<Result>(twin: TwinPlan, work: () => Promise<Result
   }
 }
 
-export function assertInForce(twin: TwinPlan, state: TwinState | undefined): asserts state is TwinState {
-  if (state?.inForce === twin.inForce) return;
+export function assertCurrent(twin: TwinPlan, state: TwinState | undefined): asserts state is TwinState {
+  if (state?.currentMapping === twin.currentMapping) return;
   throw mappingsDiffer(twin.name);
 }
 

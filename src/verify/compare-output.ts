@@ -5,10 +5,10 @@ import { compareRows, findRemovable, hasColumn } from '../target/compare.js';
 import { findLoosely } from '../target/find.js';
 import type { Cells } from '../target/sql.js';
 import type { Transaction } from '../target/transaction.js';
-import { entryFor, yieldedClaims } from '../sync/apply/identity.js';
+import { entryFor, yieldedKeys } from '../sync/apply/identity.js';
 import type { Share } from '../sync/apply/map.js';
-import type { Finder, OutputPlan, Pointer } from '../plan/types.js';
-import { fillPointers } from '../sync/apply/references.js';
+import type { Finder, OutputPlan, Reference } from '../plan/types.js';
+import { fillReferences } from '../sync/apply/references.js';
 import type { Inspection, Subject } from './subject.js';
 
 /** One way in which one table is not as a source row would have it. */
@@ -20,15 +20,15 @@ export interface Mismatch {
   /** The mapped row; only the key where the source row no longer has one here. */
   readonly cells: Cells;
   /** Null while its key waits for a parent. */
-  readonly claim: string | null;
+  readonly normalisedKey: string | null;
   readonly columns: readonly string[];
   /** Absent where the entry is one to be withdrawn. */
   readonly share?: Share;
   /** References and lookups that find no row. */
-  readonly unresolved: readonly Pointer[];
-  /** The key map lacks this row. `oldClaim` is what it has for the source key instead. */
+  readonly unresolved: readonly Reference[];
+  /** The key map lacks this row. `oldNormalisedKey` is what it has for the source key instead. */
   readonly isNew?: boolean;
-  readonly oldClaim?: string | null;
+  readonly oldNormalisedKey?: string | null;
 }
 
 export interface KeyedShare {
@@ -54,16 +54,16 @@ function canResolve(inspection: Inspection, finder: Finder): boolean {
   );
 }
 
-const NONE: readonly Pointer[] = [];
+const NONE: readonly Reference[] = [];
 
-/** The shares as rows, and for each the pointers that find nothing, as all do in a table that is yet to be made. */
+/** The shares as rows, and for each the references that find nothing, as all do in a table that is yet to be made. */
 export async function resolveShares(
   tx: Transaction,
   inspection: Inspection,
   output: OutputPlan,
   shares: readonly Share[],
-): Promise<{ rows: Cells[]; unresolvedAt: (row: number) => readonly Pointer[] }> {
-  const able = output.pointers.map(({ finder }) => canResolve(inspection, finder));
+): Promise<{ rows: Cells[]; unresolvedAt: (row: number) => readonly Reference[] }> {
+  const able = output.references.map(({ finder }) => canResolve(inspection, finder));
   const askable = able.includes(false)
     ? shares.map(({ cells, matches }) => ({
         cells,
@@ -75,21 +75,21 @@ export async function resolveShares(
     hasColumn(inspection.stored(output.layout.table), column),
   );
   const asking = hasKey ? output : { ...output, keyLooseness: [] };
-  const { rows, unresolved } = await fillPointers(tx, asking, askable, { create: false });
-  const unresolvedAt = (row: number): readonly Pointer[] =>
+  const { rows, unresolved } = await fillReferences(tx, asking, askable, { create: false });
+  const unresolvedAt = (row: number): readonly Reference[] =>
     askable === shares && !unresolved.has(row)
       ? NONE
-      : output.pointers.filter(
-          (pointer, index) =>
-            pointer === unresolved.get(row)?.pointer ||
-            (shares[row]?.matches[index] && pointer.at.some((at) => rows[row]?.[at] === null)),
+      : output.references.filter(
+          (reference, index) =>
+            reference === unresolved.get(row)?.reference ||
+            (shares[row]?.matches[index] && reference.at.some((at) => rows[row]?.[at] === null)),
         );
   return { rows, unresolvedAt };
 }
 
 interface Wanted extends KeyedShare, Entry {
   readonly cells: Cells;
-  readonly unresolved: readonly Pointer[];
+  readonly unresolved: readonly Reference[];
 }
 
 /** Holds shares against their table and the key map, as a write would. Throws what a write would throw for a row. */
@@ -118,13 +118,13 @@ export async function compareOutput(
         unresolved,
         output,
         kind: 'missing',
-        claim: null,
+        normalisedKey: null,
         columns: [],
         isNew: true,
       });
     } else {
-      const { targetKey, claim } = entryFor(output, sourceKey, cells);
-      wanted.push({ sourceKey, targetKey, claim, share, cells, unresolved });
+      const { targetKey, normalisedKey } = entryFor(output, sourceKey, cells);
+      wanted.push({ sourceKey, targetKey, normalisedKey, share, cells, unresolved });
     }
   }
   const unplaced = mismatches.map(({ sourceKey }) => sourceKey);
@@ -139,29 +139,42 @@ export async function compareOutput(
   );
   const unrecorded = hasMap
     ? await findUnrecorded(tx, output.id, wanted)
-    : wanted.map((_, at) => ({ at, oldKey: null, oldClaim: null }));
+    : wanted.map((_, at) => ({ at, oldKey: null, oldNormalisedKey: null }));
   const news = new Map(unrecorded.map((entry) => [entry.at, entry]));
   const moved = await compareMoved(tx, subject, output, wanted, found, (at) => news.get(at)?.oldKey);
-  const yielded = await yieldedClaims(
+  const yielded = await yieldedKeys(
     tx,
     output,
-    [...found.keys()].flatMap((at) => wanted[at]?.claim ?? []),
+    [...found.keys()].flatMap((at) => wanted[at]?.normalisedKey ?? []),
   );
 
   const replaced: Entry[] = [];
   for (const [at, row] of wanted.entries()) {
     const [differing, entry] = [found.get(at), news.get(at)];
     if (differing === undefined && !entry && row.unresolved.length === 0) continue;
-    const waiting = row.unresolved.flatMap((pointer) =>
-      pointer.at.flatMap((place) => layout.columns[place]?.name ?? []),
+    const waiting = row.unresolved.flatMap((reference) =>
+      reference.at.flatMap((place) => layout.columns[place]?.name ?? []),
     );
     const columns =
-      differing === null || yielded.has(row.claim) ? [] : [...new Set([...(differing ?? []), ...waiting])];
+      differing === null || yielded.has(row.normalisedKey)
+        ? []
+        : [...new Set([...(differing ?? []), ...waiting])];
     const kind = differing === null ? 'missing' : columns.length > 0 ? 'different' : 'misrecorded';
     if (kind === 'misrecorded' && !entry) continue;
-    mismatches.push({ ...row, output, kind, columns, isNew: entry !== undefined, oldClaim: entry?.oldClaim });
+    mismatches.push({
+      ...row,
+      output,
+      kind,
+      columns,
+      isNew: entry !== undefined,
+      oldNormalisedKey: entry?.oldNormalisedKey,
+    });
     if (entry?.oldKey != null && entry.oldKey !== row.targetKey && !moved.has(at))
-      replaced.push({ sourceKey: row.sourceKey, targetKey: entry.oldKey, claim: entry.oldClaim ?? '' });
+      replaced.push({
+        sourceKey: row.sourceKey,
+        targetKey: entry.oldKey,
+        normalisedKey: entry.oldNormalisedKey ?? '',
+      });
   }
   const withoutEntry = unrecorded.flatMap(({ at, oldKey }) =>
     oldKey === null ? (wanted[at]?.sourceKey ?? []) : [],
@@ -230,9 +243,9 @@ export async function compareWithdrawn(
 ): Promise<Mismatch[]> {
   const keys = entries.map(({ targetKey }) => unpackKey(targetKey));
   const present = await findRemovable(tx, output.layout, stored(output.layout.table), keys);
-  return entries.map(({ sourceKey, claim }, at) => ({
+  return entries.map(({ sourceKey, normalisedKey }, at) => ({
     sourceKey,
-    claim,
+    normalisedKey,
     output,
     columns: [],
     unresolved: NONE,

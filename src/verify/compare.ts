@@ -2,7 +2,7 @@ import type { Problem } from '../common/errors.js';
 import type { SourceRow } from '../common/values.js';
 import type { Selection, SourceSession } from '../source/types.js';
 import { unpackKey } from '../state/keys.js';
-import { findEntries, findLeaversOf } from '../state/survey.js';
+import { findEntries, findPendingDeletesOf } from '../state/survey.js';
 import type { Transaction } from '../target/transaction.js';
 import { isolate } from '../sync/apply/bisect.js';
 import { type Item, mapRows } from '../sync/apply/map.js';
@@ -105,16 +105,21 @@ export async function* compareKeys(
   keys: readonly string[],
   selection: Selection = subject.twin.selection,
 ): AsyncGenerator<Verdict[]> {
-  const leavers = new Map<string, Verdict>();
+  const pendingDeletes = new Map<string, Verdict>();
   for (const output of subject.recorded) {
-    const leaving = await compareWithdrawn(tx, subject, output, await findLeaversOf(tx, output.id, keys));
+    const leaving = await compareWithdrawn(
+      tx,
+      subject,
+      output,
+      await findPendingDeletesOf(tx, output.id, keys),
+    );
     addMismatches(
-      leavers,
+      pendingDeletes,
       leaving.filter(({ kind }) => kind === 'extra'),
       new Map(),
     );
   }
-  const withLeavers = (
+  const withPendingDeletes = (
     { verdicts }: Comparison,
     rows: ReadonlyMap<string, SourceRow>,
     own: Iterable<string>,
@@ -122,7 +127,7 @@ export async function* compareKeys(
     const all = new Map(verdicts.map((verdict) => [verdict.key, verdict]));
     addMismatches(
       all,
-      [...own].flatMap((key) => leavers.get(key)?.mismatches ?? []),
+      [...own].flatMap((key) => pendingDeletes.get(key)?.mismatches ?? []),
       rows,
     );
     return [...all.values()];
@@ -131,7 +136,7 @@ export async function* compareKeys(
   for await (const rows of session.readKeys(selection, keys.map(unpackKey))) {
     const byKey = new Map(rows.map((row) => [subject.twin.keyOf(row), row]));
     for (const key of byKey.keys()) absent.delete(key);
-    yield withLeavers(await compareBatch(tx, subject, rows), byKey, byKey.keys());
+    yield withPendingDeletes(await compareBatch(tx, subject, rows), byKey, byKey.keys());
   }
-  yield withLeavers(await compareBatch(tx, subject, [], [...absent]), new Map(), absent);
+  yield withPendingDeletes(await compareBatch(tx, subject, [], [...absent]), new Map(), absent);
 }

@@ -1,5 +1,5 @@
 import type { FieldSpec } from '../model/spec.js';
-import { type Stray, unownedRows, wrongPairs, wrongVersions } from '../state/extra-rows.js';
+import { type ExtraRow, unownedRows, wrongPairs, wrongVersions } from '../state/extra-rows.js';
 import type { TargetTable } from '../target/catalog.js';
 import { hasColumn } from '../target/compare.js';
 import { type Cells, labelOf } from '../target/sql.js';
@@ -28,16 +28,16 @@ function isComplete({ stored }: Subject, table: TargetTable): boolean {
 export async function findPlanted(
   subject: Subject,
   output: OutputPlan,
-  isWanted: (claim: string) => boolean,
+  isWanted: (normalisedKey: string) => boolean,
   findings: Findings,
 ): Promise<void> {
-  const { layout, label, claimOf } = output;
+  const { layout, label, normalise } = output;
   const { pipeline } = subject;
   if (!subject.isOurs(layout.table) || !isComplete(subject, layout.table) || isLookedUp(pipeline, output))
     return;
   await readingTarget(subject, async (tx) => {
     for await (const page of unownedRows(tx, layout, pipeline.tuning.batchRows)) {
-      for (const { key } of page.filter((row) => !isWanted(claimOf(row.key)))) {
+      for (const { key } of page.filter((row) => !isWanted(normalise(row.key)))) {
         const reason = 'No twin wrote it.';
         findings.add({
           kind: 'extra',
@@ -66,7 +66,7 @@ export async function compareCompanions(
   const report = async (
     table: TargetTable,
     names: typeof PAIR | typeof layout.key,
-    strays: AsyncIterable<Stray[]>,
+    extraRows: AsyncIterable<ExtraRow[]>,
     kept: Cells[],
   ): Promise<void> => {
     const where = { table: labelOf(table), sourceKey: null };
@@ -80,7 +80,7 @@ export async function compareCompanions(
       });
       return;
     }
-    for await (const page of strays) {
+    for await (const page of extraRows) {
       for (const { kind, key, columns } of page) {
         findings.add({ kind, ...where, key: namedKey(names, key), columns });
         keep(kept, key);

@@ -85,7 +85,7 @@ export class Findings {
     this.add({
       kind: 'parked',
       table: (first?.output ?? this.twin.outputs[0])?.label ?? '',
-      key: first?.claim == null ? null : namedKey(first.output.layout.key, first.cells),
+      key: first?.normalisedKey == null ? null : namedKey(first.output.layout.key, first.cells),
       sourceKey: sourceKeyOf(this.twin, verdict),
       columns: first?.columns ?? [],
       reason,
@@ -103,7 +103,16 @@ export class Findings {
     }
     const isRight = (output: OutputPlan): boolean =>
       mismatches.some((one) => one.output === output && one.kind === 'misrecorded' && one.share);
-    for (const { output, kind, cells, claim, columns, share, unresolved, oldClaim } of mismatches) {
+    for (const {
+      output,
+      kind,
+      cells,
+      normalisedKey,
+      columns,
+      share,
+      unresolved,
+      oldNormalisedKey,
+    } of mismatches) {
       // The row that a wrong entry names may well be somebody else's.
       if (
         !share &&
@@ -114,15 +123,15 @@ export class Findings {
       const mending = this.mendingOf(output);
       keep(mending.keys, verdict.key);
       if (kind === 'extra') mending.extra++;
-      if (kind === 'misrecorded' && oldClaim != null) keep(mending.wrongEntries, verdict.key);
+      if (kind === 'misrecorded' && oldNormalisedKey != null) keep(mending.wrongEntries, verdict.key);
       const reason =
         kind === 'misrecorded'
-          ? misrecording(share !== undefined, oldClaim)
+          ? misrecording(share !== undefined, oldNormalisedKey)
           : unresolved[0] && `${unresolved[0].label} finds no row.`;
       this.add({
         kind: kind === 'misrecorded' ? 'different' : kind,
         table: output.label,
-        key: claim === null ? null : namedKey(output.layout.key, cells),
+        key: normalisedKey === null ? null : namedKey(output.layout.key, cells),
         sourceKey,
         columns,
         ...(reason && { reason }),
@@ -135,7 +144,7 @@ export function keep<Item>(list: Item[], item: Item): void {
   if (list.length < MOST_KEPT) list.push(item);
 }
 
-function misrecording(isInSource: boolean, oldClaim: string | null | undefined): string {
+function misrecording(isInSource: boolean, oldNormalisedKey: string | null | undefined): string {
   if (!isInSource) return 'The row is gone from both sides, but the key map still has it.';
-  return `The values agree, but the key map ${oldClaim == null ? 'lacks the row' : 'names another row'}.`;
+  return `The values agree, but the key map ${oldNormalisedKey == null ? 'lacks the row' : 'names another row'}.`;
 }

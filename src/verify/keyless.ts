@@ -1,7 +1,7 @@
 import { countParked } from '../state/survey.js';
 import { hashRows, hashStoredRows } from '../target/compare.js';
 import { mapRows, type Share } from '../sync/apply/map.js';
-import type { OutputPlan, Pointer } from '../plan/types.js';
+import type { OutputPlan, Reference } from '../plan/types.js';
 import { resolveShares } from './compare-output.js';
 import { ROUNDS } from './confirm.js';
 import type { Findings } from './findings.js';
@@ -22,7 +22,7 @@ export interface Totals {
   unresolvable: number;
 }
 
-type WillResolve = (share: Share, pointers: readonly Pointer[]) => boolean;
+type WillResolve = (share: Share, references: readonly Reference[]) => boolean;
 
 /** Gives the hash of every row of both sides to `visit`. */
 function readBoth(
@@ -42,13 +42,14 @@ function readBoth(
       totals.refused += failed.length;
       const shares = items.flatMap((item) => item.shares[twin.outputs.indexOf(output)] ?? []);
       const { rows, unresolvedAt } = await resolveShares(tx, subject, output, shares);
-      const pointers = shares.map((_, at) => unresolvedAt(at));
+      const references = shares.map((_, at) => unresolvedAt(at));
       for (const [at, share] of shares.entries())
-        if (pointers[at]?.length) totals[willResolve(share, pointers[at]) ? 'resolvable' : 'unresolvable']++;
+        if (references[at]?.length)
+          totals[willResolve(share, references[at]) ? 'resolvable' : 'unresolvable']++;
       for (const hash of await hashRows(
         tx,
         layout,
-        rows.filter((_, at) => !pointers[at]?.length),
+        rows.filter((_, at) => !references[at]?.length),
       ))
         visit(hash, 0);
     }

@@ -79,6 +79,6 @@ export class Patience {
     if (!(await hasDaemon(pipeline.target, pipeline.tenant.name))) return undefined;
     const states = await readTwins(pipeline.target, this.subject.groupIds);
     if (states.some(({ stoppedUntil }) => stoppedUntil !== null)) return undefined;
-    return states.find(({ id, inForce }) => id === twin.id && inForce === twin.inForce);
+    return states.find(({ id, currentMapping }) => id === twin.id && currentMapping === twin.currentMapping);
   }
 }

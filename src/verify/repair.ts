@@ -34,7 +34,7 @@ async function underLock(
         const states = ids.includes(0) ? [] : await lockTwins(tx, ids);
         if (
           !group.twins.every((twin) =>
-            states.some(({ id, inForce }) => id === twin.id && inForce === twin.inForce),
+            states.some(({ id, currentMapping }) => id === twin.id && currentMapping === twin.currentMapping),
           )
         ) {
           throw new TwinsyncError(
@@ -114,7 +114,7 @@ async function removePlanted(
       await announce(
         run,
         output,
-        keys.map((key) => ({ claim: output.claimOf(key) })),
+        keys.map((key) => ({ normalisedKey: output.normalise(key) })),
       );
       run.count(twin, { deleted });
     });

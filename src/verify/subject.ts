@@ -1,7 +1,7 @@
 import type { Gate } from '../common/gate.js';
 import type { TableName } from '../common/values.js';
 import type { SourceSession } from '../source/types.js';
-import { readBasis } from '../state/twins.js';
+import { readSyncedWith } from '../state/twins.js';
 import type { TargetTable } from '../target/catalog.js';
 import { labelOf } from '../target/sql.js';
 import type { Transaction } from '../target/transaction.js';
@@ -48,11 +48,11 @@ export function inspect(pipeline: Pipeline, plan: Plan, oversight: Oversight): I
 }
 
 export async function subjectOf(inspection: Inspection, group: Group, twin: TwinPlan): Promise<Subject> {
-  const was = twin.id === 0 ? null : await readBasis(inspection.pipeline.target, twin.id);
+  const was = twin.id === 0 ? null : await readSyncedWith(inspection.pipeline.target, twin.id);
   const recorded = twin.outputs.filter(({ id, spec: { name } }) => {
-    const [before, now] = [was?.targetKeys[name], twin.basis.targetKeys[name]];
+    const [before, now] = [was?.targetKeys[name], twin.syncedWith.targetKeys[name]];
     const hasSameKey = before?.table === now?.table && before?.columns === now?.columns;
-    return id !== 0 && was?.sourceKey === twin.basis.sourceKey && hasSameKey;
+    return id !== 0 && was?.sourceKey === twin.syncedWith.sourceKey && hasSameKey;
   });
   return { ...inspection, twin, recorded, groupIds: group.twins.map(({ id }) => id) };
 }

@@ -22,12 +22,12 @@ export interface Verified {
 }
 
 /** The twins named, and those that share a table with them: only all together can tell that a row is nobody's. */
-export function withRivals(group: Group, isNamed: (twin: string) => boolean): TwinPlan[] {
+export function withCoOwners(group: Group, isNamed: (twin: string) => boolean): TwinPlan[] {
   const chosen = new Set(group.twins.filter(({ name }) => isNamed(name)));
   for (const { outputs } of chosen) {
-    const rivals = outputs.flatMap((output) => output.rivals);
+    const coOwners = outputs.flatMap((output) => output.coOwners);
     for (const twin of group.twins)
-      if (twin.outputs.some((output) => rivals.includes(output))) chosen.add(twin);
+      if (twin.outputs.some((output) => coOwners.includes(output))) chosen.add(twin);
   }
   return group.twins.filter((twin) => chosen.has(twin));
 }
@@ -59,14 +59,19 @@ export async function verifyTwins(
   const compared = new Set([...subjects.values()].flatMap(({ recorded }) => recorded));
   const speaksForTable = (output: OutputPlan): boolean =>
     output.layout.ownsRows &&
-    output.rivals[0] === output &&
-    output.rivals.every((rival) => compared.has(rival));
+    output.coOwners[0] === output &&
+    output.coOwners.every((coOwner) => compared.has(coOwner));
   await each(async (result) => {
     const [subject, { findings }] = [subjects.get(result), result];
     if (!subject) return;
     for (const output of isKeyless(findings.twin.spec) ? [] : subject.recorded) {
       if (speaksForTable(output))
-        await findPlanted(subject, output, (claim) => wanted.has(`${output.label} ${claim}`), findings);
+        await findPlanted(
+          subject,
+          output,
+          (normalisedKey) => wanted.has(`${output.label} ${normalisedKey}`),
+          findings,
+        );
       await compareCompanions(subject, output, findings);
     }
     findings.counts.parked = await countParked(inspection.pipeline.target, findings.twin.id);
@@ -96,8 +101,8 @@ async function verifyRows(subject: Subject, findings: Findings, wanted: TextSet)
       findings.read += rowsRead;
       for (const verdict of verdicts.filter((one) => isSuspect(subject, one))) {
         suspects.add(verdict.key);
-        for (const { output, claim, isNew, kind } of verdict.mismatches)
-          if (isNew && kind !== 'missing') wanted.add(`${output.label} ${claim ?? ''}`);
+        for (const { output, normalisedKey, isNew, kind } of verdict.mismatches)
+          if (isNew && kind !== 'missing') wanted.add(`${output.label} ${normalisedKey ?? ''}`);
       }
     },
     afterRange: () => confirmFrom(MOST_SUSPECTS),

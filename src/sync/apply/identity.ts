@@ -10,7 +10,7 @@ import {
   releaseClaims,
 } from '../../state/key-map.js';
 import { packKey, unpackKey } from '../../state/keys.js';
-import { takeLeavers, leave } from '../../state/pending-deletes.js';
+import { takePendingDeletes, leave } from '../../state/pending-deletes.js';
 import { noteRematched } from '../../state/links.js';
 import { wakeWaiting } from '../../state/parked.js';
 import { moveRows } from '../../target/rows.js';
@@ -30,7 +30,7 @@ export interface Claim extends Entry {
 interface Newcomer extends Claim {
   readonly item: Item;
   readonly oldKey: string | null;
-  readonly oldClaim: string | null;
+  readonly oldNormalisedKey: string | null;
 }
 
 export function entryFor(output: OutputPlan, sourceKey: string, cells: Cells): Entry {
@@ -42,7 +42,7 @@ export function entryFor(output: OutputPlan, sourceKey: string, cells: Cells): E
       'Correct the row in the source.',
     );
   }
-  return { sourceKey, targetKey: packKey(key as string[]), claim: output.claimOf(key) };
+  return { sourceKey, targetKey: packKey(key as string[]), normalisedKey: output.normalise(key) };
 }
 
 /** Whether a row can be found by another spelling of its key, and then take that spelling. */
@@ -55,14 +55,18 @@ const idsOf = (outputs: readonly OutputPlan[]): number[] => outputs.map(({ id })
 /** The two halves of a symmetric link may stand behind one row. */
 function competitors(output: OutputPlan): number[] {
   const { name, yieldsTo } = output.spec;
-  return idsOf(output.rivals.filter(({ spec }) => spec.name !== yieldsTo && spec.yieldsTo !== name));
+  return idsOf(output.coOwners.filter(({ spec }) => spec.name !== yieldsTo && spec.yieldsTo !== name));
 }
 
 const isOwn = (holder: Holder, output: OutputPlan, entry: Entry): boolean =>
   holder.output === output.id && holder.sourceKey === entry.sourceKey;
 
-export async function wake(run: Run, { label }: OutputPlan, claims: readonly string[]): Promise<void> {
-  if (run.awaited.has(label)) await wakeWaiting(run.tx, label, claims);
+export async function wake(
+  run: Run,
+  { label }: OutputPlan,
+  normalisedKeys: readonly string[],
+): Promise<void> {
+  if (run.awaited.has(label)) await wakeWaiting(run.tx, label, normalisedKeys);
 }
 
 /** Records which target row each item stands behind, and gives the entries that are new. Throws a Rejection. */
@@ -74,18 +78,18 @@ export async function claimKeys(
 ): Promise<Claim[]> {
   const { tx } = run;
   const newcomers = (await findUnrecorded(tx, output.id, entries)).map(
-    ({ at, oldKey, oldClaim }): Newcomer => ({
+    ({ at, oldKey, oldNormalisedKey }): Newcomer => ({
       ...required(entries[at], 'an entry'),
       item: required(items[at], 'an item'),
       oldKey,
-      oldClaim,
+      oldNormalisedKey,
     }),
   );
   if (newcomers.length === 0) return [];
   const holders = await findHolders(
     tx,
     competitors(output),
-    newcomers.map(({ claim }) => claim),
+    newcomers.map(({ normalisedKey }) => normalisedKey),
   );
   rejectTaken(run, output, newcomers, holders);
 
@@ -112,7 +116,7 @@ export async function claimKeys(
   await wake(
     run,
     output,
-    known.flatMap(({ oldClaim }) => oldClaim ?? []),
+    known.flatMap(({ oldNormalisedKey }) => oldNormalisedKey ?? []),
   );
   return newcomers;
 }
@@ -123,10 +127,12 @@ function rejectTaken(
   newcomers: readonly Newcomer[],
   holders: readonly Holder[],
 ): void {
-  const held = new Map(holders.filter(({ released }) => !released).map((holder) => [holder.claim, holder]));
+  const held = new Map(
+    holders.filter(({ released }) => !released).map((holder) => [holder.normalisedKey, holder]),
+  );
   const taken = newcomers.filter((newcomer) => {
-    const holder = held.get(newcomer.claim);
-    if (!holder) held.set(newcomer.claim, { ...newcomer, output: output.id, released: false });
+    const holder = held.get(newcomer.normalisedKey);
+    if (!holder) held.set(newcomer.normalisedKey, { ...newcomer, output: output.id, released: false });
     return holder !== undefined && !isOwn(holder, output, newcomer);
   });
   if (taken.length === 0) return;
@@ -135,13 +141,13 @@ function rejectTaken(
     message: `Another source row has the same key in ${output.label}.`,
     remedy: "Correct one of the two rows, or choose a key that tells the source's rows apart.",
   } as const;
-  const movers = taken.filter(({ oldClaim }) => oldClaim !== null);
+  const movers = taken.filter(({ oldNormalisedKey }) => oldNormalisedKey !== null);
   throw new Rejection(
-    taken.map(({ item, claim }) => ({
+    taken.map(({ item, normalisedKey }) => ({
       ...item,
       problem,
       curable: true,
-      wait: { table: output.label, claim },
+      wait: { table: output.label, normalisedKey },
     })),
     // Rows that swap keys would otherwise wait for each other for ever.
     async () => {
@@ -158,7 +164,7 @@ function rejectTaken(
       await wake(
         run,
         output,
-        movers.flatMap(({ oldClaim }) => oldClaim ?? []),
+        movers.flatMap(({ oldNormalisedKey }) => oldNormalisedKey ?? []),
       );
     },
   );
@@ -166,13 +172,16 @@ function rejectTaken(
 
 /** Keeps a row, with its id and the application's columns, when its key changes or is spelled anew. */
 async function moveInPlace(run: Run, output: OutputPlan, newcomers: readonly Newcomer[]): Promise<void> {
-  const claims = newcomers.map(({ claim }) => claim);
-  const wanted = new Set(claims);
-  const leavers = isRespellable(output) ? await takeLeavers(run.tx, idsOf(output.rivals), claims) : [];
-  const spellings = new Map(leavers.map(({ claim, targetKey }) => [claim, targetKey]));
+  const normalisedKeys = newcomers.map(({ normalisedKey }) => normalisedKey);
+  const wanted = new Set(normalisedKeys);
+  const pendingDeletes = isRespellable(output)
+    ? await takePendingDeletes(run.tx, idsOf(output.coOwners), normalisedKeys)
+    : [];
+  const spellings = new Map(pendingDeletes.map(({ normalisedKey, targetKey }) => [normalisedKey, targetKey]));
   const moves = newcomers.flatMap((newcomer) => {
-    const keepsOld = newcomer.oldClaim === newcomer.claim || !wanted.has(newcomer.oldClaim ?? '');
-    const from = spellings.get(newcomer.claim) ?? (keepsOld ? newcomer.oldKey : null);
+    const keepsOld =
+      newcomer.oldNormalisedKey === newcomer.normalisedKey || !wanted.has(newcomer.oldNormalisedKey ?? '');
+    const from = spellings.get(newcomer.normalisedKey) ?? (keepsOld ? newcomer.oldKey : null);
     return from === null || from === newcomer.targetKey ? [] : [{ newcomer, from }];
   });
   if (moves.length === 0) return;
@@ -199,17 +208,18 @@ async function moveInPlace(run: Run, output: OutputPlan, newcomers: readonly New
 }
 
 /** The mirror of a symmetric link leaves a row's values to the source row that states that very link. */
-export async function yieldedClaims(
+export async function yieldedKeys(
   tx: Transaction,
   output: OutputPlan,
-  claims: readonly string[],
+  normalisedKeys: readonly string[],
 ): Promise<Set<string>> {
-  const main = output.rivals.find(({ spec }) => spec.name === output.spec.yieldsTo);
-  const holders = main?.id && claims.length > 0 ? await findHolders(tx, [main.id], claims) : [];
-  return new Set(holders.map(({ claim }) => claim));
+  const main = output.coOwners.find(({ spec }) => spec.name === output.spec.yieldsTo);
+  const holders =
+    main?.id && normalisedKeys.length > 0 ? await findHolders(tx, [main.id], normalisedKeys) : [];
+  return new Set(holders.map(({ normalisedKey }) => normalisedKey));
 }
 
-/** A parallel range may have claimed one of these keys, and committed, since the claims were checked. */
+/** A parallel range may have claimed one of these keys, and committed, since the normalised keys were checked. */
 export async function assertStillSole(
   run: Run,
   output: OutputPlan,
@@ -218,7 +228,7 @@ export async function assertStillSole(
   const holders = await findHolders(
     run.tx,
     competitors(output),
-    entries.map(({ claim }) => claim),
+    entries.map(({ normalisedKey }) => normalisedKey),
   );
   if (holders.length === entries.length) return;
   throw new TwinsyncError(

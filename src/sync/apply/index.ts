@@ -4,7 +4,7 @@ import { keyText } from '../../source/keys.js';
 import type { SourceSession } from '../../source/types.js';
 import { countBatch } from '../../state/counters.js';
 import { packKey, unpackKey } from '../../state/keys.js';
-import { retryLeavers } from '../../state/pending-deletes.js';
+import { retryPendingDeletes } from '../../state/pending-deletes.js';
 import { park, unpark } from '../../state/parked.js';
 import { dependsOnOtherRows } from '../../target/errors.js';
 import { isolate } from './bisect.js';
@@ -114,7 +114,7 @@ export async function applyKeys(
 
 export async function clearParked(run: Run, twin: TwinPlan, sourceKeys: readonly string[]): Promise<void> {
   if (sourceKeys.length === 0 || (await unpark(run.tx, twin.id, sourceKeys)) === 0) return;
-  await retryLeavers(
+  await retryPendingDeletes(
     run.tx,
     twin.outputs.map(({ id }) => id),
     sourceKeys,

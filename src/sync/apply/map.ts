@@ -8,7 +8,7 @@ import type { TwinPlan } from '../../plan/types.js';
 /** One output's share of a source row. */
 export interface Share {
   readonly cells: Cell[];
-  /** For each of the output's pointers, what it looks for. */
+  /** For each of the output's references, what it looks for. */
   readonly matches: readonly (Match | null)[];
 }
 
@@ -54,12 +54,12 @@ export function mapRows(
     const key = twin.keyOf(row);
     try {
       assertFits(row, maxRowBytes);
-      const shares = twin.outputs.map(({ map, pointers }) => {
+      const shares = twin.outputs.map(({ map, references }) => {
         const cells = map(row);
         return (
           cells && {
             cells,
-            matches: pointers.length > 0 ? pointers.map(({ match }) => match(row)) : NO_MATCHES,
+            matches: references.length > 0 ? references.map(({ match }) => match(row)) : NO_MATCHES,
           }
         );
       });

@@ -3,11 +3,11 @@ import { findLoosely } from '../../target/find.js';
 import type { Cell } from '../../target/sql.js';
 import type { Transaction } from '../../target/transaction.js';
 import type { Share } from './map.js';
-import type { OutputPlan, Pointer } from '../../plan/types.js';
+import type { OutputPlan, Reference } from '../../plan/types.js';
 import { Miss, resolveMatches } from './resolve.js';
 
 export interface Unresolved {
-  readonly pointer: Pointer;
+  readonly reference: Reference;
   readonly miss: Miss;
 }
 
@@ -19,7 +19,7 @@ export interface Filling {
 }
 
 /** The shares' cells with references and lookups filled in, and by index the rows for which one is missing. */
-export async function fillPointers(
+export async function fillReferences(
   tx: Transaction,
   output: OutputPlan,
   shares: readonly Share[],
@@ -27,20 +27,20 @@ export async function fillPointers(
 ): Promise<{ rows: Cell[][]; unresolved: Map<number, Unresolved> }> {
   const unresolved = new Map<number, Unresolved>();
   // Ids from an attempt that is then undone must not stay in the share.
-  const rows = shares.map(({ cells }) => (output.pointers.length > 0 ? [...cells] : cells));
-  for (const [index, pointer] of output.pointers.entries()) {
+  const rows = shares.map(({ cells }) => (output.references.length > 0 ? [...cells] : cells));
+  for (const [index, reference] of output.references.entries()) {
     const matches = shares.map((share) => share.matches[index] ?? null);
-    const found = await resolveMatches(tx, pointer.finder, matches, create);
-    const mayWait = lenient && pointer.cyclic;
-    const mayBeNull = pointer.at.some((at) => output.layout.columns[at]?.nullable);
+    const found = await resolveMatches(tx, reference.finder, matches, create);
+    const mayWait = lenient && reference.cyclic;
+    const mayBeNull = reference.at.some((at) => output.layout.columns[at]?.nullable);
     rows.forEach((cells, row) => {
       let result = found[row] ?? null;
       if (result instanceof Miss) {
         if (!mayWait || !(mayBeNull || result.foreseen))
-          unresolved.set(row, unresolved.get(row) ?? { pointer, miss: result });
+          unresolved.set(row, unresolved.get(row) ?? { reference, miss: result });
         result = mayWait && !mayBeNull ? (result.foreseen ?? null) : null;
       }
-      if (result) for (const [part, at] of pointer.at.entries()) cells[at] = result[part] ?? null;
+      if (result) for (const [part, at] of reference.at.entries()) cells[at] = result[part] ?? null;
     });
   }
   return { rows: output.layout.ownsRows ? rows : await spellAsOwner(tx, output, rows), unresolved };
@@ -67,16 +67,16 @@ async function spellAsOwner(
   });
 }
 
-export function problemOf({ pointer, miss }: Unresolved): Problem {
+export function problemOf({ reference, miss }: Unresolved): Problem {
   return miss.isAmbiguous
     ? {
         code: 'PARENT_MISSING',
-        message: `${pointer.label}: several rows of ${miss.table} match.`,
+        message: `${reference.label}: several rows of ${miss.table} match.`,
         remedy: 'Remove the duplicates, or refer to the row by something unique.',
       }
     : {
         code: 'PARENT_MISSING',
-        message: `${pointer.label}: no row of ${miss.table} matches.`,
+        message: `${reference.label}: no row of ${miss.table} matches.`,
         remedy:
           'It is written when that row arrives. If the value means "none", use .nullIf(…) on the reference.',
       };

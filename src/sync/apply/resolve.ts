@@ -10,7 +10,7 @@ import type { Finder, FinderPart, OutputPlan } from '../../plan/types.js';
 export class Miss {
   constructor(
     readonly table: string,
-    readonly claim: string | null,
+    readonly normalisedKey: string | null,
     readonly isAmbiguous: boolean,
     /** What would be stored, where that is the very thing looked for. */
     readonly foreseen?: Cells,
@@ -72,7 +72,7 @@ async function cellsOf(
       else if (!part.matched && !(create && creates)) cells.push(...part.columns.map(() => null));
       // A looked-up row comes with the row that needs it, so that is the one to wait for.
       else if ('finder' in part && part.finder.isLookup) return new Miss(labelOf(table), null, false);
-      else return new Miss(result.table, result.claim, result.isAmbiguous);
+      else return new Miss(result.table, result.normalisedKey, result.isAmbiguous);
     }
     return cells;
   });
@@ -112,7 +112,7 @@ async function findOrMake(
     const key = keys[at] ?? [];
     return new Miss(
       labelOf(finder.table),
-      finder.isKey ? (finder.parent?.().claimOf(key) ?? null) : null,
+      finder.isKey ? (finder.parent?.().normalise(key) ?? null) : null,
       first !== undefined,
       isForeseeable ? key : undefined,
     );
@@ -163,7 +163,7 @@ async function findLive(
     const found = await findRows(tx, keyed, some, how);
     const held = await spellingsOf(tx, parent, found.flat());
     return found.map((hits) =>
-      hits.filter((hit) => held.has(parent.claimOf(hit))).map((hit) => hit.slice(key.length)),
+      hits.filter((hit) => held.has(parent.normalise(hit))).map((hit) => hit.slice(key.length)),
     );
   };
   const exact = await find(wanted, []);
@@ -176,18 +176,18 @@ async function findLive(
   return exact.map((hits) => (hits.length > 0 ? hits : (loose.next().value ?? [])));
 }
 
-/** By claim, the target keys of those rows that a source row stands behind. */
+/** By normalised key, the target keys of those rows that a source row stands behind. */
 async function spellingsOf(
   tx: Transaction,
-  { rivals, claimOf }: OutputPlan,
+  { coOwners, normalise }: OutputPlan,
   keys: readonly Cells[],
 ): Promise<Map<string, Cells>> {
-  const registered = rivals.flatMap(({ id }) => (id === 0 ? [] : id));
-  const holders = registered.length > 0 ? await findHolders(tx, registered, keys.map(claimOf)) : [];
-  return new Map(holders.map(({ claim, targetKey }) => [claim, unpackKey(targetKey)]));
+  const registered = coOwners.flatMap(({ id }) => (id === 0 ? [] : id));
+  const holders = registered.length > 0 ? await findHolders(tx, registered, keys.map(normalise)) : [];
+  return new Map(holders.map(({ normalisedKey, targetKey }) => [normalisedKey, unpackKey(targetKey)]));
 }
 
 async function respell(tx: Transaction, parent: OutputPlan, keys: readonly Cells[]): Promise<Cells[]> {
   const spellings = await spellingsOf(tx, parent, keys);
-  return keys.map((key) => spellings.get(parent.claimOf(key)) ?? key);
+  return keys.map((key) => spellings.get(parent.normalise(key)) ?? key);
 }

@@ -6,11 +6,11 @@ import { noteRematched, requeueHolders } from '../../state/links.js';
 import { ensurePartitions } from '../../target/partitions.js';
 import { copyRows, upsertRows } from '../../target/rows.js';
 import type { Cells } from '../../target/sql.js';
-import { assertStillSole, claimKeys, entryFor, wake, yieldedClaims } from './identity.js';
+import { assertStillSole, claimKeys, entryFor, wake, yieldedKeys } from './identity.js';
 import { withCompanions } from './companions.js';
 import { type Item, Rejection } from './map.js';
 import type { OutputPlan, TwinPlan } from '../../plan/types.js';
-import { fillPointers, problemOf } from './references.js';
+import { fillReferences, problemOf } from './references.js';
 import type { Run } from '../run.js';
 
 export interface WriteMode {
@@ -47,7 +47,7 @@ export async function writeItems(
     const own = items.filter(({ shares }) => shares[at]);
     if (own.length === 0) continue;
     const shares = own.map((item) => required(item.shares[at], 'a share'));
-    const { rows, unresolved } = await fillPointers(run.tx, output, shares, {
+    const { rows, unresolved } = await fillReferences(run.tx, output, shares, {
       create: true,
       lenient: mode.lenient,
     });
@@ -91,16 +91,21 @@ async function upsert(
   allEntries: readonly Entry[],
 ): Promise<Counts> {
   const claimed = await claimKeys(run, output, items, allEntries);
-  const yielded = await yieldedClaims(
+  const yielded = await yieldedKeys(
     run.tx,
     output,
-    allEntries.map(({ claim }) => claim),
+    allEntries.map(({ normalisedKey }) => normalisedKey),
   );
-  const rows = allRows.filter((_, at) => !yielded.has(allEntries[at]?.claim ?? ''));
-  const entries = allEntries.filter(({ claim }) => !yielded.has(claim));
+  const rows = allRows.filter((_, at) => !yielded.has(allEntries[at]?.normalisedKey ?? ''));
+  const entries = allEntries.filter(({ normalisedKey }) => !yielded.has(normalisedKey));
   if (rows.length === 0) return {};
-  const movers = new Set(claimed.flatMap(({ claim, movedFrom }) => (movedFrom === undefined ? [] : [claim])));
-  const moved = movers.size > 0 ? entries.flatMap(({ claim }, at) => (movers.has(claim) ? [at] : [])) : [];
+  const movers = new Set(
+    claimed.flatMap(({ normalisedKey, movedFrom }) => (movedFrom === undefined ? [] : [normalisedKey])),
+  );
+  const moved =
+    movers.size > 0
+      ? entries.flatMap(({ normalisedKey }, at) => (movers.has(normalisedKey) ? [at] : []))
+      : [];
   const written = await withCompanions(run, output, rows, () =>
     upsertRows(run.tx, output.layout, rows, moved),
   );
@@ -120,17 +125,17 @@ async function upsert(
 export async function announce(
   run: Run,
   output: OutputPlan,
-  rows: readonly { claim: string }[],
+  rows: readonly { normalisedKey: string }[],
 ): Promise<void> {
-  if (!run.awaited.has(output.label) && output.fillers.length === 0) return;
-  const claims = rows.map(({ claim }) => claim);
-  await wake(run, output, claims);
-  if (output.fillers.length > 0)
+  if (!run.awaited.has(output.label) && output.columnWriters.length === 0) return;
+  const normalisedKeys = rows.map(({ normalisedKey }) => normalisedKey);
+  await wake(run, output, normalisedKeys);
+  if (output.columnWriters.length > 0)
     run.noteRequeued(
       await requeueHolders(
         run.tx,
-        output.fillers.map(({ id }) => id),
-        claims,
+        output.columnWriters.map(({ id }) => id),
+        normalisedKeys,
       ),
     );
 }
@@ -151,7 +156,7 @@ function ownerMissing(
       ...required(items[at], 'an item'),
       problem,
       curable: true,
-      wait: { table: output.label, claim: entries[at]?.claim ?? null },
+      wait: { table: output.label, normalisedKey: entries[at]?.normalisedKey ?? null },
     })),
   );
 }

@@ -1,11 +1,11 @@
 import { unpackKey } from '../../state/keys.js';
 import {
-  blockLeavers,
-  dropLeavers,
+  blockPendingDeletes,
+  dropPendingDeletes,
   duePages,
-  type Leaver,
+  type PendingDelete,
   parkBlocked,
-  reopenLeavers,
+  reopenPendingDeletes,
   spareClaimed,
 } from '../../state/pending-deletes.js';
 import { blockReferenced, noteRematched } from '../../state/links.js';
@@ -37,13 +37,13 @@ export interface SweepMode {
   readonly guard?: (twin: TwinPlan, output: OutputPlan) => Promise<void>;
 }
 
-const keysOf = (leavers: readonly Leaver[]): string[][] =>
-  leavers.map(({ targetKey }) => unpackKey(targetKey));
+const keysOf = (pendingDeletes: readonly PendingDelete[]): string[][] =>
+  pendingDeletes.map(({ targetKey }) => unpackKey(targetKey));
 
 /** Removes the rows that are leaving, children first, unless another source row has taken them over. */
 export async function sweep(run: Run, twins: readonly TwinPlan[], mode: SweepMode = {}): Promise<Swept> {
   const all = twins.flatMap((twin) => twin.outputs.map((output) => ({ twin, output }))).reverse();
-  const ids = await reopenLeavers(
+  const ids = await reopenPendingDeletes(
     run.tx,
     all.map(({ output }) => output.id),
   );
@@ -54,7 +54,7 @@ export async function sweep(run: Run, twins: readonly TwinPlan[], mode: SweepMod
         run.tx,
         output.id,
         output.layout,
-        output.rivals.map(({ id }) => id),
+        output.coOwners.map(({ id }) => id),
       ),
     );
     await mode.guard?.(twin, output);
@@ -89,8 +89,8 @@ async function blockAllReferenced(run: Run, due: readonly Owned[]): Promise<Set<
   return blocked;
 }
 
-async function emptyCycles({ tx, tuning }: Run, { id, layout, pointers }: OutputPlan): Promise<void> {
-  const places = pointers.flatMap(({ cyclic, at }) => (cyclic ? at : []));
+async function emptyCycles({ tx, tuning }: Run, { id, layout, references }: OutputPlan): Promise<void> {
+  const places = references.flatMap(({ cyclic, at }) => (cyclic ? at : []));
   const columns = layout.columns.filter(({ nullable }, at) => nullable && places.includes(at));
   if (layout.softDelete || columns.length === 0) return;
   for await (const page of duePages(tx, id, tuning.batchRows))
@@ -100,31 +100,37 @@ async function emptyCycles({ tx, tuning }: Run, { id, layout, pointers }: Output
 async function removePage(
   run: Run,
   { twin, output }: Owned,
-  page: readonly Leaver[],
+  page: readonly PendingDelete[],
   mode: SweepMode,
 ): Promise<number> {
   const { tx } = run;
-  const remove = async (leavers: readonly Leaver[]): Promise<void> => {
-    const keys = keysOf(leavers);
+  const remove = async (pendingDeletes: readonly PendingDelete[]): Promise<void> => {
+    const keys = keysOf(pendingDeletes);
     const rows = await tx.attempt(() =>
       withCompanions(run, output, keys, () => removeRows(tx, output.layout, keys)),
     );
     const { softDelete, watched } = output.layout;
-    await dropLeavers(tx, output.id, leavers, softDelete !== undefined && isRespellable(output));
+    await dropPendingDeletes(
+      tx,
+      output.id,
+      pendingDeletes,
+      softDelete !== undefined && isRespellable(output),
+    );
     // Its children stay valid, but a live row may match them now.
     if (softDelete && watched.length > 0)
       await noteRematched(
         tx,
         output.id,
         output.links,
-        leavers.map(({ targetKey }) => targetKey),
+        pendingDeletes.map(({ targetKey }) => targetKey),
       );
-    await announce(run, output, leavers);
+    await announce(run, output, pendingDeletes);
     run.count(twin, output.layout.ownsRows ? { deleted: rows } : { updated: rows });
   };
   const refused = await isolate(page, remove);
-  if (mode.untie && refused[0] && output.pointers.some(({ cyclic }) => cyclic)) throw refused[0].error;
-  for (const { row, error } of refused) await blockLeavers(tx, output.id, [row], referringTable(error) ?? '');
+  if (mode.untie && refused[0] && output.references.some(({ cyclic }) => cyclic)) throw refused[0].error;
+  for (const { row, error } of refused)
+    await blockPendingDeletes(tx, output.id, [row], referringTable(error) ?? '');
   return page.length - refused.length;
 }
 
@@ -134,7 +140,7 @@ export async function parkBlockedRows(run: Run, { blocked }: Swept): Promise<voi
       const failures = page.map(({ sourceKey, by }) => ({
         sourceKey,
         spelledKey: null,
-        wait: by ? { table: by, claim: null } : undefined,
+        wait: by ? { table: by, normalisedKey: null } : undefined,
         problem: {
           code: 'STILL_REFERENCED',
           message: `The row cannot leave ${output.label}: ${by ? `${by} still refers to it` : 'a constraint or a trigger forbids it'}.`,

@@ -7,8 +7,8 @@ import type { TwinPlan } from '../../plan/types.js';
 import { blaming, type Run } from '../run.js';
 import { sweep, type SweepMode, type Swept } from './deletes.js';
 
-/** Each try at a knot leaves out the rows that spoiled the one before. */
-const KNOT_TRIES = 16;
+/** Each try at a cycle leaves out the rows that spoiled the one before. */
+const CYCLE_TRIES = 16;
 const NOTHING_SWEPT: Swept = { removed: 0, blocked: [] };
 
 function held(run: Run, twin: TwinPlan): AsyncGenerator<SourceRow[]> {
@@ -26,7 +26,7 @@ export async function settle(run: Run, twins: readonly TwinPlan[], sweeping?: Sw
   let swept = await sweepNow();
   for (let progress = true; progress && (run.holding.size > 0 || swept.blocked.length > 0);) {
     const untied = await untie(run, twins, () => sweepNow({ untie: true }));
-    // Keys that a knot freed may have been taken back with it.
+    // Keys that a cycle freed may have been taken back with it.
     run.freedKeys = false;
     const written = await retryHeld(run, twins, true);
     swept = await sweepNow();
@@ -54,10 +54,10 @@ class Spoiled extends Error {}
  */
 async function untie(run: Run, twins: readonly TwinPlan[], sweepAll: () => Promise<Swept>): Promise<number> {
   const outputs = twins.flatMap((twin) => twin.outputs);
-  const hasCycles = outputs.some(({ pointers }) => pointers.some(({ cyclic }) => cyclic));
+  const hasCycles = outputs.some(({ references }) => references.some(({ cyclic }) => cyclic));
   if (!hasCycles && !outputs.some(({ layout }) => layout.table.hasDeferrable)) return 0;
   const leftOut = new Set<string>();
-  for (let tries = 0; tries < KNOT_TRIES; tries++) {
+  for (let tries = 0; tries < CYCLE_TRIES; tries++) {
     const before = structuredClone(run.counts);
     let done = 0;
     try {

@@ -8,7 +8,7 @@ import { restart, scanDue, type ScanOrder } from '../lifecycle/due.js';
 import type { Pipeline } from '../../plan/pipeline.js';
 import { isKeyless } from '../../plan/source-side.js';
 import type { Group, TwinPlan } from '../../plan/types.js';
-import { assertInForce, blaming, Run } from '../run.js';
+import { assertCurrent, blaming, Run } from '../run.js';
 import { endScan, guardScanDeletes, type ScanStart, startScans } from './scans.js';
 import { giveUp, settle } from '../finish/index.js';
 import { parkBlockedRows, type SweepMode, type Swept } from '../finish/deletes.js';
@@ -23,7 +23,7 @@ const REQUEUE_ROUNDS = 10;
  * Takes a group one step on, in one transaction: ends the scans that are complete, applies one window of changes,
  * retries parked rows, and starts the scans that are due. The locks are taken before the source is read.
  */
-export async function advance(pipeline: Pipeline, group: Group, planIsFresh: boolean): Promise<void> {
+export async function followGroup(pipeline: Pipeline, group: Group, planIsFresh: boolean): Promise<void> {
   await pipeline.target.transaction(async (tx) => {
     const states = await lockTwins(
       tx,
@@ -31,7 +31,7 @@ export async function advance(pipeline: Pipeline, group: Group, planIsFresh: boo
     );
     const members = group.twins.map((twin): Member => {
       const state = states.find(({ id }) => id === twin.id);
-      assertInForce(twin, state);
+      assertCurrent(twin, state);
       return { twin, state };
     });
     const starts = members.flatMap((member): ScanStart[] => {

@@ -8,7 +8,7 @@ import { createStage, replaceRows } from '../../target/replace.js';
 import { copyRows } from '../../target/rows.js';
 import { type Failed, mapRows } from '../apply/map.js';
 import type { TwinPlan } from '../../plan/types.js';
-import { fillPointers, problemOf } from '../apply/references.js';
+import { fillReferences, problemOf } from '../apply/references.js';
 import type { Run } from '../run.js';
 import { assertNoMassDelete } from './scans.js';
 
@@ -61,7 +61,7 @@ async function stage(
   for (const [at, output] of twin.outputs.entries()) {
     const own = items.filter(({ shares }) => shares[at]);
     const shares = own.flatMap((item) => item.shares[at] ?? []);
-    const { rows, unresolved } = await fillPointers(run.tx, output, shares, { create: true });
+    const { rows, unresolved } = await fillReferences(run.tx, output, shares, { create: true });
     for (const [row, why] of unresolved)
       failed.push({ ...required(own[row], 'an item'), problem: problemOf(why), curable: false });
     const whole = rows.filter((_, row) => !unresolved.has(row));

@@ -12,7 +12,7 @@ import { replaceWhole } from './replace-table.js';
 import type { Pipeline } from '../../plan/pipeline.js';
 import { isKeyless } from '../../plan/source-side.js';
 import type { TwinPlan } from '../../plan/types.js';
-import { assertInForce, Run } from '../run.js';
+import { assertCurrent, Run } from '../run.js';
 import { isFirst } from './scans.js';
 import { giveUp, settle } from '../finish/index.js';
 
@@ -28,7 +28,7 @@ export async function scanRange(
     const range = await lockRange(tx, twin.id, rangeId);
     if (!range) return;
     const [state] = await readTwins(tx, [twin.id]);
-    assertInForce(twin, state);
+    assertCurrent(twin, state);
     // The scan is about to start over, and its stored keys may not suit this mapping.
     if (scanDue(twin, state, tuning)) return;
     const scan = required(state.scan, 'a scan for a range');
@@ -63,14 +63,14 @@ async function cut(run: Run, twin: TwinPlan, scan: Scan): Promise<KeyRange[]> {
 /** No index finds a key that the application spells differently, so a first copy lists the keys that are there. */
 async function listAdoptable({ tx, tuning }: Run, twin: TwinPlan, scan: Scan): Promise<void> {
   for (const output of twin.outputs.filter(isRespellable)) {
-    const { id, spec, layout, claimOf } = output;
+    const { id, spec, layout, normalise } = output;
     if (scan.rowsBefore[spec.name] !== 0) continue;
     for await (const page of readColumns(tx, layout.table, layout.key, tuning.batchRows)) {
       const keys = page.filter((key): key is string[] => !key.includes(null));
       await listForeign(
         tx,
         id,
-        keys.map((key) => ({ claim: claimOf(key), targetKey: packKey(key) })),
+        keys.map((key) => ({ normalisedKey: normalise(key), targetKey: packKey(key) })),
       );
     }
   }

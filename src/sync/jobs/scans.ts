@@ -5,8 +5,8 @@ import { countDue, dropForeign, leave } from '../../state/pending-deletes.js';
 import { unpark } from '../../state/parked.js';
 import { addRanges, dropRanges, unseenKeys } from '../../state/ranges.js';
 import {
-  type Basis,
-  readBasis,
+  type SyncedWith,
+  readSyncedWith,
   recordScanEnd,
   recordScanStart,
   type Scan,
@@ -44,8 +44,8 @@ export async function startScans(
       restarting.length > 0 ? await source.startPositions(restarting.map(({ twin }) => twin.feed)) : [];
     for (const start of own) {
       const { twin, order } = start;
-      if (!isSameSource(twin.basis.source, identity))
-        throw new TwinError(twin, sourceReplaced(twin.basis.source, identity));
+      if (!isSameSource(twin.syncedWith.source, identity))
+        throw new TwinError(twin, sourceReplaced(twin.syncedWith.source, identity));
       const level = !order.restarts
         ? 'debug'
         : /^(first copy|resync|the mapping)/.test(order.reason)
@@ -63,14 +63,14 @@ async function startScan(
   position: Position | undefined,
 ): Promise<void> {
   await dropRanges(tx, twin.id);
-  const was = position && (await readBasis(tx, twin.id));
+  const was = position && (await readSyncedWith(tx, twin.id));
   if (was) await retireKeys(tx, twin, was);
   const rowsBefore: Record<string, number> = {};
   const empty: string[] = [];
   for (const output of twin.outputs) {
     const rows = await countRows(tx, output.id);
     rowsBefore[output.spec.name] = rows;
-    const isAlone = output.layout.ownsRows && output.rivals.length === 1;
+    const isAlone = output.layout.ownsRows && output.coOwners.length === 1;
     if (rows === 0 && isAlone && (await isEmpty(tx, output.layout.table))) empty.push(output.spec.name);
   }
   const { estimatedRows } = twin.selection.relation;
@@ -82,16 +82,16 @@ async function startScan(
     empty,
     estimatedRows,
   };
-  await recordScanStart(tx, twin.id, scan, position && { basis: twin.basis, position });
+  await recordScanStart(tx, twin.id, scan, position && { syncedWith: twin.syncedWith, position });
   await addRanges(tx, twin.id, [null]);
 }
 
 /** Stored keys mean nothing once they are keys of something else. */
-async function retireKeys(tx: Transaction, twin: TwinPlan, was: Basis): Promise<void> {
-  const hasNewSourceKey = was.sourceKey !== twin.basis.sourceKey;
+async function retireKeys(tx: Transaction, twin: TwinPlan, was: SyncedWith): Promise<void> {
+  const hasNewSourceKey = was.sourceKey !== twin.syncedWith.sourceKey;
   if (hasNewSourceKey) await unpark(tx, twin.id, null);
   for (const { id, spec } of twin.outputs) {
-    const [before, now] = [was.targetKeys[spec.name], twin.basis.targetKeys[spec.name]];
+    const [before, now] = [was.targetKeys[spec.name], twin.syncedWith.targetKeys[spec.name]];
     if (before?.table !== now?.table || before?.columns !== now?.columns) await forgetOutput(tx, id);
     // The scan takes these rows over again by their target keys, and what it leaves is removed.
     else if (hasNewSourceKey) await leave(tx, id, null);

@@ -13,12 +13,12 @@ export function describeTwin(twin: TwinPlan, group: Group): TwinDescription {
     guarantee: feed.guarantee,
     retentionSeconds: feed.retentionSeconds,
     warnings: twin.warnings,
-    outputs: twin.outputs.map(({ spec, label, layout, pointers }) => ({
+    outputs: twin.outputs.map(({ spec, label, layout, references }) => ({
       name: spec.name,
       table: label,
       columns: layout.columns.map(({ name }, at) => {
         const field = fieldOf(spec.fields, name);
-        const parent = pointers.find((pointer) => pointer.at.includes(at))?.finder.table;
+        const parent = references.find((reference) => reference.at.includes(at))?.finder.table;
         return {
           name,
           from: field && field.is !== 'stamp' ? field.reads : [],

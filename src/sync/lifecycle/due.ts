@@ -5,7 +5,7 @@ import type { TwinPlan } from '../../plan/types.js';
 export interface ScanOrder {
   readonly reads: Scan['reads'];
   readonly reason: string;
-  /** It takes a new position and a new basis, unlike a scan that is merely due again. */
+  /** It takes a new position and a new synced-with, unlike a scan that is merely due again. */
   readonly restarts: boolean;
 }
 

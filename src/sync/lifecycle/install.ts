@@ -56,7 +56,7 @@ export async function findRowProblems(
   groups: readonly Group[],
 ): Promise<Finding[]> {
   const findings: Finding[] = [];
-  const synced = new Set(draft.registry.twins.flatMap(({ name, basis }) => (basis ? [name] : [])));
+  const synced = new Set(draft.registry.twins.flatMap(({ name, syncedWith }) => (syncedWith ? [name] : [])));
   for (const twin of groups.flatMap((group) => group.twins)) {
     try {
       if (twin.keyIsDeclared && !synced.has(twin.name)) await twin.source.assertKeyIsUnique(twin.selection);
@@ -88,7 +88,7 @@ export async function assertCanStart(
   draft: Draft,
   groups: readonly Group[],
 ): Promise<void> {
-  const synced = new Map(draft.registry.twins.map(({ name, basis }) => [name, basis?.fingerprint]));
+  const synced = new Map(draft.registry.twins.map(({ name, syncedWith }) => [name, syncedWith?.fingerprint]));
   const edited = new Set(
     pipeline.specs.flatMap(({ name, fingerprint }) => (synced.get(name) === fingerprint ? [] : [name])),
   );
@@ -128,11 +128,12 @@ async function install(
   return pipeline.target.transaction(async (tx) => {
     await tx.lock('ddl');
     const draft = await draftPlan(tx, inputs);
-    const inForce = new Map(draft.registry.twins.map((twin) => [twin.name, twin.inForce]));
+    const currentMapping = new Map(draft.registry.twins.map((twin) => [twin.name, twin.currentMapping]));
     const groups = chosenGroups(draft, intent).filter(
       (group) =>
         group.findings.length === 0 &&
-        (takesOver(group) || group.twins.every((twin) => inForce.get(twin.name) === twin.inForce)),
+        (takesOver(group) ||
+          group.twins.every((twin) => currentMapping.get(twin.name) === twin.currentMapping)),
     );
     const statements = statementsFor(tablesOf(groups), draft.features.schemas);
     for (const statement of statements) {
@@ -168,22 +169,22 @@ async function register(
   await recordOwnedTables(tx, [...made, ...empty]);
 
   const madeLabels = new Set(made.map(labelOf));
-  const bases = new Map(draft.registry.twins.map(({ name, basis }) => [name, basis]));
+  const bases = new Map(draft.registry.twins.map(({ name, syncedWith }) => [name, syncedWith]));
   const registrations = groups.flatMap((group) =>
     group.twins.map((twin) => {
       const was = bases.get(twin.name)?.source;
-      const tables = twin.outputs.flatMap(({ layout, history, closure, pointers }) => [
+      const tables = twin.outputs.flatMap(({ layout, history, closure, references }) => [
         ...[layout.table, history ?? [], closure?.table ?? []].flat(),
-        ...pointers.map(({ finder }) => finder.table),
+        ...references.map(({ finder }) => finder.table),
       ]);
       return {
         name: twin.name,
-        inForce: twin.inForce,
+        currentMapping: twin.currentMapping,
         outputs: twin.outputs.map(({ spec }) => spec.name),
         description: describeTwin(twin, group),
         rewrite:
           tables.some((table) => madeLabels.has(labelOf(table))) ||
-          (was !== undefined && !isSameSource(was, twin.basis.source)),
+          (was !== undefined && !isSameSource(was, twin.syncedWith.source)),
       };
     }),
   );

@@ -34,10 +34,10 @@ export class Forecast {
   }
 
   count(action: Exclude<SampleChange['action'], 'park'>, verdict: Verdict, mismatch: Mismatch): void {
-    const { output, cells, claim, share } = mismatch;
+    const { output, cells, normalisedKey, share } = mismatch;
     if (!share) this.leaving.set(output, (this.leaving.get(output) ?? 0) + 1);
     if (this.counts[action]++ >= SAMPLES) return;
-    const key = claim === null ? null : namedKey(output.layout.key, cells);
+    const key = normalisedKey === null ? null : namedKey(output.layout.key, cells);
     const change = {
       action,
       table: output.label,
@@ -49,11 +49,11 @@ export class Forecast {
   }
 
   /** A row that was counted as leaving is taken over by another source row. */
-  spare(output: Mismatch['output'], claim: string): void {
+  spare(output: Mismatch['output'], normalisedKey: string): void {
     this.counts[output.layout.ownsRows ? 'delete' : 'update']--;
     this.leaving.set(output, (this.leaving.get(output) ?? 0) - 1);
     this.samples = this.samples.filter(
-      ({ of }) => !(of?.output === output && of.claim === claim && !of.share),
+      ({ of }) => !(of?.output === output && of.normalisedKey === normalisedKey && !of.share),
     );
   }
 

@@ -3,7 +3,7 @@ import { canonicalFor } from '../../target/canonical.js';
 import type { Looseness } from '../../target/find.js';
 import type { Cell } from '../../target/sql.js';
 import type { Share } from '../../sync/apply/map.js';
-import type { Finder, FinderPart, Group, OutputPlan, Pointer, TwinPlan } from '../../plan/types.js';
+import type { Finder, FinderPart, Group, OutputPlan, Reference, TwinPlan } from '../../plan/types.js';
 import { TextSet } from '../hashes.js';
 
 /** As the target's search compares it. */
@@ -27,20 +27,20 @@ function soughtBy({ parts }: Finder, match: Match | null): unknown {
 }
 
 /** The same for the row that a share would become. */
-function foundAs({ parts }: Finder, { layout, pointers }: OutputPlan, share: Share): unknown {
+function foundAs({ parts }: Finder, { layout, references }: OutputPlan, share: Share): unknown {
   return parts.map((part) => {
     const place = layout.columns.findIndex(({ name }) => name === part.columns[0]?.name);
     if (!('finder' in part)) return folded(part, share.cells[place] ?? null);
-    return soughtBy(part.finder, share.matches[pointers.findIndex(({ at }) => at.includes(place))] ?? null);
+    return soughtBy(part.finder, share.matches[references.findIndex(({ at }) => at.includes(place))] ?? null);
   });
 }
 
 /** A row's key in the same manner, for its own table and for those who fill columns in it. */
-export function keyAs({ layout, pointers, claimOf }: OutputPlan, share: Share): string {
-  const inKey = pointers.flatMap(({ at, finder }, index) =>
+export function keyAs({ layout, references, normalise }: OutputPlan, share: Share): string {
+  const inKey = references.flatMap(({ at, finder }, index) =>
     at.some((place) => place < layout.key.length) ? [soughtBy(finder, share.matches[index] ?? null)] : [],
   );
-  return JSON.stringify([layout.table.schema, layout.table.name, claimOf(share.cells), inKey]);
+  return JSON.stringify([layout.table.schema, layout.table.name, normalise(share.cells), inKey]);
 }
 
 const named = ({ table, parts }: Finder, sought: unknown): string =>
@@ -54,11 +54,11 @@ export class FutureRows {
   readonly metTooLate: readonly TwinPlan[];
 
   constructor({ twins }: Group) {
-    const pointers = twins.flatMap((twin, rank) =>
-      twin.outputs.flatMap((output) => output.pointers.map(({ finder }) => ({ rank, finder }))),
+    const references = twins.flatMap((twin, rank) =>
+      twin.outputs.flatMap((output) => output.references.map(({ finder }) => ({ rank, finder }))),
     );
-    const pointingAt = ({ layout: { table } }: OutputPlan): typeof pointers =>
-      pointers.filter(
+    const pointingAt = ({ layout: { table } }: OutputPlan): typeof references =>
+      references.filter(
         ({ finder }) =>
           !finder.creates && finder.table.schema === table.schema && finder.table.name === table.name,
       );
@@ -76,11 +76,11 @@ export class FutureRows {
       this.rows.add(named(finder, foundAs(finder, output, share)));
   }
 
-  /** The first of the pointers that will still find nothing. A lookup makes what it misses. */
-  stillMissing(output: OutputPlan, share: Share, pointers: readonly Pointer[]): Pointer | undefined {
-    return pointers.find((pointer) => {
-      const { finder } = pointer;
-      const match = share.matches[output.pointers.indexOf(pointer)] ?? null;
+  /** The first of the references that will still find nothing. A lookup makes what it misses. */
+  stillMissing(output: OutputPlan, share: Share, references: readonly Reference[]): Reference | undefined {
+    return references.find((reference) => {
+      const { finder } = reference;
+      const match = share.matches[output.references.indexOf(reference)] ?? null;
       return !finder.creates && !this.rows.has(named(finder, soughtBy(finder, match)));
     });
   }

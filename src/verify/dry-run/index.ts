@@ -67,7 +67,7 @@ async function forecastKeyless(
     const found = await compareKeyless(
       subject,
       output,
-      (share, pointers) => !future.stillMissing(output, share, pointers),
+      (share, references) => !future.stillMissing(output, share, references),
     );
     const inserted = found.missing + found.resolvable;
     counts.insert += inserted;

@@ -16,14 +16,15 @@ const UNFORESEEABLE = /unique constraint|foreign key|trigger|still refers/;
 
 const areHalves = (a: OutputPlan, b: OutputPlan): boolean =>
   a.spec.yieldsTo === b.spec.name || b.spec.yieldsTo === a.spec.name;
-const rowOf = (output: OutputPlan, claim: string | null): string => `${output.spec.name} ${claim ?? ''}`;
+const rowOf = (output: OutputPlan, normalisedKey: string | null): string =>
+  `${output.spec.name} ${normalisedKey ?? ''}`;
 const keyTaken = ({ label }: OutputPlan): string => `Another source row has the same key in ${label}.`;
 
 /** A source row that wants a target row which another has so far. */
 interface Contest {
   readonly forecast: Forecast;
   readonly verdict: Verdict;
-  readonly held: readonly { readonly output: OutputPlan; readonly claim: string }[];
+  readonly held: readonly { readonly output: OutputPlan; readonly normalisedKey: string }[];
 }
 
 /** Turns verdicts into the writes of one group's run. */
@@ -56,20 +57,24 @@ export class Judge {
     for (const output of subject.twin.outputs) {
       const own = verdicts.flatMap(({ mismatches }) => mismatches.filter((one) => one.output === output));
       for (const [key, reason] of await refusals(tx, output, own)) refused.set(key, reason);
-      const ids = output.rivals.flatMap(({ id }) => (id === 0 ? [] : [id]));
-      const claims = [
-        ...new Set(own.flatMap(({ claim, isNew, share }) => (isNew || !share ? (claim ?? []) : []))),
+      const ids = output.coOwners.flatMap(({ id }) => (id === 0 ? [] : [id]));
+      const normalisedKeys = [
+        ...new Set(
+          own.flatMap(({ normalisedKey, isNew, share }) => (isNew || !share ? (normalisedKey ?? []) : [])),
+        ),
       ];
-      for (const holder of ids.length > 0 && claims.length > 0 ? await findHolders(tx, ids, claims) : [])
-        holders.set(rowOf(output, holder.claim), [
-          ...(holders.get(rowOf(output, holder.claim)) ?? []),
+      for (const holder of ids.length > 0 && normalisedKeys.length > 0
+        ? await findHolders(tx, ids, normalisedKeys)
+        : [])
+        holders.set(rowOf(output, holder.normalisedKey), [
+          ...(holders.get(rowOf(output, holder.normalisedKey)) ?? []),
           holder,
         ]);
     }
-    const othersAt = ({ output, claim, sourceKey }: Mismatch): OutputPlan[] =>
-      (holders.get(rowOf(output, claim)) ?? [])
+    const othersAt = ({ output, normalisedKey, sourceKey }: Mismatch): OutputPlan[] =>
+      (holders.get(rowOf(output, normalisedKey)) ?? [])
         .filter((holder) => holder.output !== output.id || holder.sourceKey !== sourceKey)
-        .flatMap((holder) => output.rivals.find(({ id }) => id === holder.output) ?? []);
+        .flatMap((holder) => output.coOwners.find(({ id }) => id === holder.output) ?? []);
 
     const accepted = verdicts.filter((verdict) => {
       const stays = [parked.get(verdict.key)?.message ?? []]
@@ -86,13 +91,15 @@ export class Judge {
   /** Once all rows are judged, it is known which of the contested rows come free. */
   finish(): void {
     for (const { forecast, verdict, held } of this.contests) {
-      const kept = held.find(({ output, claim }) => !this.freed.has(rowOf(output, claim)));
+      const kept = held.find(({ output, normalisedKey }) => !this.freed.has(rowOf(output, normalisedKey)));
       if (kept) {
         forecast.park(verdict, keyTaken(kept.output));
         continue;
       }
-      for (const { output, claim } of held.filter((one) => this.leaving.has(rowOf(one.output, one.claim))))
-        this.forecasts.find(({ twin }) => twin.outputs.includes(output))?.spare(output, claim);
+      for (const { output, normalisedKey } of held.filter((one) =>
+        this.leaving.has(rowOf(one.output, one.normalisedKey)),
+      ))
+        this.forecasts.find(({ twin }) => twin.outputs.includes(output))?.spare(output, normalisedKey);
       this.count(forecast, verdict, () => []);
     }
   }
@@ -100,11 +107,11 @@ export class Judge {
   private obstacleTo({ mismatches }: Verdict): string | undefined {
     for (const { output, share, unresolved, kind, isNew } of mismatches) {
       if (!share) continue;
-      const pointer = this.future.stillMissing(output, share, unresolved);
-      if (pointer)
-        return `${pointer.label}: no row of ${pointer.finder.table.schema}.${pointer.finder.table.name} matches.`;
+      const reference = this.future.stillMissing(output, share, unresolved);
+      if (reference)
+        return `${reference.label}: no row of ${reference.finder.table.schema}.${reference.finder.table.name} matches.`;
       const isComing = (by: OutputPlan): boolean => this.arriving.has(by.spec.name + keyAs(output, share));
-      if (isNew && output.rivals.some((rival) => !areHalves(rival, output) && isComing(rival)))
+      if (isNew && output.coOwners.some((coOwner) => !areHalves(coOwner, output) && isComing(coOwner)))
         return keyTaken(output);
       if (kind === 'missing' && !output.layout.ownsRows && !this.ownersOf(output).some(isComing))
         return `${output.spec.name} fills columns of a row that ${output.label} does not have.`;
@@ -112,9 +119,9 @@ export class Judge {
     return undefined;
   }
 
-  private ownersOf(filler: OutputPlan): OutputPlan[] {
+  private ownersOf(columnWriter: OutputPlan): OutputPlan[] {
     return this.forecasts.flatMap(({ twin }) =>
-      twin.outputs.filter(({ fillers }) => fillers.includes(filler)),
+      twin.outputs.filter(({ columnWriters }) => columnWriters.includes(columnWriter)),
     );
   }
 
@@ -125,13 +132,14 @@ export class Judge {
     othersAt: (mismatch: Mismatch) => OutputPlan[],
   ): boolean {
     const held = verdict.mismatches.flatMap((mismatch) => {
-      const { output, share, claim, isNew, oldClaim } = mismatch;
+      const { output, share, normalisedKey, isNew, oldNormalisedKey } = mismatch;
       if (share) this.future.add(output, share);
       if (share && (isNew || mismatch.kind === 'missing'))
         this.arriving.add(output.spec.name + keyAs(output, share));
-      if (oldClaim != null && oldClaim !== claim) this.freed.add(rowOf(output, oldClaim));
-      const rivals = share && isNew ? othersAt(mismatch).filter((other) => !areHalves(other, output)) : [];
-      return rivals.map((rival) => ({ output: rival, claim: claim ?? '' }));
+      if (oldNormalisedKey != null && oldNormalisedKey !== normalisedKey)
+        this.freed.add(rowOf(output, oldNormalisedKey));
+      const coOwners = share && isNew ? othersAt(mismatch).filter((other) => !areHalves(other, output)) : [];
+      return coOwners.map((coOwner) => ({ output: coOwner, normalisedKey: normalisedKey ?? '' }));
     });
     if (held.length > 0) this.contests.push({ forecast, verdict, held });
     return held.length === 0;
@@ -139,22 +147,22 @@ export class Judge {
 
   private count(forecast: Forecast, verdict: Verdict, othersAt: (mismatch: Mismatch) => OutputPlan[]): void {
     for (const mismatch of verdict.mismatches) {
-      const { output, kind, share, claim, cells } = mismatch;
+      const { output, kind, share, normalisedKey, cells } = mismatch;
       const { ownsRows, key } = output.layout;
       if (!share) {
-        this.freed.add(rowOf(output, claim));
+        this.freed.add(rowOf(output, normalisedKey));
         const isShared = othersAt(mismatch).some(
-          (other) => other !== output && !this.freed.has(rowOf(other, claim)),
+          (other) => other !== output && !this.freed.has(rowOf(other, normalisedKey)),
         );
         if (kind !== 'extra' || isShared) continue;
-        this.leaving.add(rowOf(output, claim));
+        this.leaving.add(rowOf(output, normalisedKey));
         forecast.count(ownsRows ? 'delete' : 'update', verdict, mismatch);
       } else if (kind === 'different') forecast.count('update', verdict, mismatch);
       else if (kind === 'missing' && !ownsRows) {
         const fills = mismatch.unresolved.length > 0 || cells.slice(key.length).some((cell) => cell !== null);
         if (fills) forecast.count('update', verdict, mismatch);
       } else if (kind === 'missing') {
-        const isLink = output.rivals.some((rival) => areHalves(rival, output));
+        const isLink = output.coOwners.some((coOwner) => areHalves(coOwner, output));
         if (!isLink || this.arriving.add(keyAs(output, share))) forecast.count('insert', verdict, mismatch);
       }
     }

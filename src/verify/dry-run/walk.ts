@@ -12,9 +12,9 @@ export type OnVerdicts = (tx: Transaction, verdicts: readonly Verdict[]) => Prom
 async function changedKeys({ twin, pipeline, stored, signal }: Subject): Promise<Set<string> | undefined> {
   const { source, feed } = twin;
   const [state] = twin.id === 0 ? [] : await readTwins(pipeline.target, [twin.id]);
-  const tables = twin.outputs.flatMap(({ layout, pointers }) => [
+  const tables = twin.outputs.flatMap(({ layout, references }) => [
     layout.table,
-    ...pointers.map(({ finder }) => finder.table),
+    ...references.map(({ finder }) => finder.table),
   ]);
   if (!state?.position || feed.kind === 'scan' || state.scan?.reads === 'rows' || !tables.every(stored))
     return undefined;
