@@ -15,6 +15,8 @@ export type SourceRow = readonly SourceValue[];
 export interface SourceColumn {
   /** Spelled as in the catalog. */
   readonly name: string;
+  /** Its number in its table. One that is dropped and added again gets another. Absent in a query. */
+  readonly id?: number;
   /** The base type in lower case, aliases resolved; `rowversion` for the catalog's `timestamp`. */
   readonly type: string;
   /** Characters for text, bytes for binary; null where there is no limit or none applies. */

@@ -23,6 +23,8 @@ const TWIN_OPTIONS = [
     'sourceKey',
     'feed',
     'onBadRow',
+    'adopt',
+    'renames',
     'variants',
     'split',
     'sourceDatabase',

@@ -131,6 +131,16 @@ export interface SharedOptions<Used, All, Cases, Split> extends TableOptions<
   readonly feed?: FeedChoice;
   /** The default is `park`. */
   readonly onBadRow?: 'park' | 'stop';
+  /**
+   * Whether a row that twinsync did not write is taken over when it has a source row's key. By default it is, except
+   * that a key which the target generates is adopted only in the first copy.
+   */
+  readonly adopt?: boolean;
+  /**
+   * Whether a source row that gets another key keeps its target row. By default it does, unless the table seems to
+   * have been reloaded. With `false`, rows are matched by `key` alone.
+   */
+  readonly renames?: boolean;
   readonly variants?: Cases;
   /** Further target tables, fed by the same read. */
   readonly split?: Parts<Split>;

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { planConditions } from './conditions.js';
 import type { Companion } from './definitions.js';
 import { badMapping } from './faults.js';
+import { fingerprintOf } from './fingerprint.js';
 import { storeAlike } from './planner.js';
 import type { Planner } from './plans.js';
 import type { CompanionSpec, FieldSpec, IndexSpec, OutputSpec } from './spec.js';
@@ -27,6 +28,9 @@ export function planOutput(planner: Planner, laid: Table): PlannedOutput {
       fields,
       accepts: test && { reads: test.reads, bind: test.bind },
       indexes: indexesOf(laid),
+      keyFingerprint: fingerprintOf(
+        key.map((name) => planned.find(({ slot }) => slot.name === name)?.identity),
+      ),
     },
     identity: {
       ...shared,

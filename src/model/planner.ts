@@ -36,7 +36,7 @@ function planField(planner: Planner, declared: Slot, given: FieldDefinition, use
   const slot = { ...declared, place: use.place ?? declared.place };
   const field = use.allowNull ? { ...given, nullable: true } : given;
   const { origin, steps, nullable, sqlType } = field;
-  if (origin.from === 'base') return planBaseLink(planner, slot, origin.output);
+  if (origin.from === 'base') return planBaseLink(planner, slot, origin.output, declared.place);
   if (origin.from === 'ref' || origin.from === 'lookup') {
     const allowed = origin.from === 'ref' ? ['trim', 'nullIf'] : [];
     const misplaced =
@@ -49,7 +49,7 @@ function planField(planner: Planner, declared: Slot, given: FieldDefinition, use
       );
     }
     return origin.from === 'ref'
-      ? planReference(planner, slot, field, origin)
+      ? planReference(planner, slot, field, origin, declared.place)
       : planLookup(planner, slot, field, origin);
   }
   const value = planValue(slot.place, field);

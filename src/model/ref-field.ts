@@ -18,9 +18,10 @@ export function planReference(
   slot: Slot,
   { steps, nullable }: FieldDefinition,
   origin: Extract<Origin, { from: 'ref' }>,
+  id: string,
 ): FieldPlan {
   const { place, name, columns } = slot;
-  const { parent, by, items } = findParent(planner, slot, origin.parent, origin.options);
+  const { parent, by, matches, items } = findParent(planner, slot, origin);
   const substitutes = pairUp(place, items, origin.parts);
   const parts = [...substitutes.values()];
 
@@ -29,7 +30,14 @@ export function planReference(
     const located = new Map(
       [...substitutes.keys()].map((column, index) => [column, { index, column: bound[index]?.column }]),
     );
-    const match = bindMatch(items)((column) => located.get(column) as ReturnType<Locate>, onRepair);
+    const { holdsSourceKey } = locate;
+    const inParent = Object.assign((column: string) => located.get(column) as ReturnType<Locate>, {
+      holdsSourceKey,
+    });
+    const match =
+      matches === 'sourceKey' || holdsSourceKey?.(id)
+        ? (values: SourceRow) => [...values]
+        : bindMatch(items)(inParent, onRepair);
     const parentRow: SourceValue[] = [];
     const find = (row: SourceRow): Match | null => {
       let index = 0;
@@ -47,8 +55,12 @@ export function planReference(
     items: items.map((item) => item.identity),
     parts: parts.map((part) => (typeof part === 'string' ? part : part.definition)),
   };
+  const pairs = [...substitutes].map(([parents, own]) => ({
+    own: typeof own === 'string' ? own : undefined,
+    parents,
+  }));
   return {
-    spec: { is: 'ref', name, columns, nullable, parent, by, reads, bind },
+    spec: { is: 'ref', id, name, columns, nullable, parent, by, matches, pairs, reads, bind },
     identity,
     items,
     substitutes,
@@ -60,6 +72,7 @@ export function planBaseLink(
   planner: Planner,
   { place, name, columns, owner }: Slot,
   output: string,
+  id: string,
 ): FieldPlan {
   const base = layoutOf(owner).tables.find((table) => table.name === output);
   if (!base) throw badMapping(place, `there is no base table ${output}`, "Use the layout 'tableEach'.");
@@ -71,7 +84,19 @@ export function planBaseLink(
   };
   const reads = readsOf(items.map(({ spec }) => spec));
   return {
-    spec: { is: 'ref', name, columns, nullable: false, parent, by, reads, bind },
+    spec: {
+      is: 'ref',
+      id,
+      name,
+      columns,
+      nullable: false,
+      parent,
+      by,
+      matches: 'fields',
+      pairs: [],
+      reads,
+      bind,
+    },
     identity: parent,
     items,
   };
@@ -140,7 +165,7 @@ function pairUp(place: string, items: readonly FieldPlan[], given: unknown): Map
       throw badMapping(
         place,
         fault,
-        `Give one for each of these, in order: ${columns.join(', ') || 'none'}.`,
+        `Give one for each of these, in order: ${columns.join(', ') || 'none'}. If the columns hold the parent's source key, add { by: 'sourceKey' }.`,
       );
     }
     columns.forEach((column, index) => substitutes.set(column, planPart(place, list[index])));

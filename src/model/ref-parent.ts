@@ -1,4 +1,4 @@
-import { isPlainObject, twinIn, type Options, type TwinDefinition } from './definitions.js';
+import { isPlainObject, twinIn, type Options, type Origin, type TwinDefinition } from './definitions.js';
 import { badMapping, expectNames, expectOptions, unknownName } from './faults.js';
 import { layoutOf } from './layout.js';
 import type { FieldPlan, Planner } from './plans.js';
@@ -9,15 +9,19 @@ import { isStamp, type Slot, type Table } from './table.js';
 import { parseColumn, parseTable } from './target-names.js';
 
 /** What a reference points at, and the fields by which it finds its row there. */
-export interface Parent extends Pick<RefSpec, 'parent' | 'by'> {
+export interface Parent extends Pick<RefSpec, 'parent' | 'by' | 'matches'> {
   readonly items: readonly FieldPlan[];
 }
 
-export function findParent(planner: Planner, slot: Slot, named: unknown, given: unknown = {}): Parent {
+export function findParent(
+  planner: Planner,
+  slot: Slot,
+  { parent: named, parts, options: given = {} }: Extract<Origin, { from: 'ref' }>,
+): Parent {
   const { place } = slot;
   if (typeof named === 'function') {
     const options = expectOptions(place, 'the options of t.ref', given, ['by', 'part']);
-    return parentInTwin(planner, place, planner.registry.parentOf(place, named, slot.owner), options);
+    return parentInTwin(planner, place, planner.registry.parentOf(place, named, slot.owner), options, parts);
   }
   if (!isPlainObject(named) || twinIn(named)) {
     const remedy = "Write t.ref(() => Customer, …), or t.ref({ table: 'crm.customer', by: 'code' }, …).";
@@ -27,7 +31,7 @@ export function findParent(planner: Planner, slot: Slot, named: unknown, given: 
   const options = expectOptions(place, 'the parent', named, ['table', 'by']);
   const by = namesIn(place, options.by).map((column) => parseColumn(place, column));
   const items = by.map((column) => asItIs(place, column));
-  return { parent: { table: parseTable(place, options.table) }, by, items };
+  return { parent: { table: parseTable(place, options.table) }, by, matches: 'fields', items };
 }
 
 export function parentInTable(
@@ -55,20 +59,39 @@ export function parentInTable(
   return {
     parent: { twin: twin.name, output: table.name },
     by: slots.map((slot) => ownColumn(slot, table)),
+    matches: by === table.key ? 'key' : 'fields',
     items: slots.map((slot) => planner.plan(slot, { place, allowNull: true })),
   };
 }
 
-function parentInTwin(planner: Planner, place: string, twin: TwinDefinition, { by, part }: Options): Parent {
+function parentInTwin(
+  planner: Planner,
+  place: string,
+  twin: TwinDefinition,
+  { by, part }: Options,
+  from: unknown,
+): Parent {
   const tables = layoutOf(twin).tables.filter(({ role }) => role !== 'mirror');
   const partOf = ({ name }: Table): string => name.slice(twin.name.length + 1);
   const table = tables.find((each) => partOf(each) === (part ?? ''));
+  // A field of that name goes first.
+  if (table && by === 'sourceKey' && !table.slots.has(by)) return parentBySourceKey(place, twin, table, from);
   if (table)
     return parentInTable(planner, place, twin, table, by === undefined ? undefined : namesIn(place, by));
   const parts = tables.map(partOf).filter(Boolean);
   if (part !== undefined) throw unknownName(place, `part of ${twin.name} called`, part, parts);
   const remedy = `Name one with { part: … }. Its parts are ${parts.join(', ')}.`;
   throw badMapping(place, `${twin.name} has a table for each variant`, remedy);
+}
+
+function parentBySourceKey(place: string, twin: TwinDefinition, table: Table, from: unknown): Parent {
+  if (table.key.length === 0 || isPlainObject(from)) {
+    const remedy =
+      "Give the parent a key, and list the columns in the order of its source key: ['CO', 'ID'].";
+    throw badMapping(place, `${table.name} cannot be matched by its source key in this way`, remedy);
+  }
+  const items = [from].flat().map((part, at) => asItIs(place, typeof part === 'string' ? part : String(at)));
+  return { parent: { twin: twin.name, output: table.name }, by: [], matches: 'sourceKey', items };
 }
 
 function namesIn(place: string, by: unknown): string[] {

@@ -49,6 +49,7 @@ function specOf(planner: Planner, twin: TwinDefinition): TwinSpec {
     ...settings,
     outputs: specs,
     fingerprint,
+    formerFingerprint: () => fingerprint,
   };
 }
 

@@ -59,12 +59,19 @@ export interface RefSpec {
   readonly columns: readonly string[];
   readonly nullable: boolean;
   readonly parent: { readonly twin: string; readonly output: string } | { readonly table: TableName };
-  /** The parent's columns that are matched. */
+  /** The parent's columns that are matched. Empty where the mapping says `by: 'sourceKey'`. */
   readonly by: readonly string[];
+  /** Names it among all references, also where it is part of what another one looks for. */
+  readonly id: string;
+  /** What the mapping says to match. For `key` it says nothing, so the source's foreign key may overrule it. */
+  readonly matches: 'key' | 'fields' | 'sourceKey';
+  /** For each value that it gives: its own source column, if that is all it is, and the parent's that it stands for. */
+  readonly pairs: readonly { readonly own: string | undefined; readonly parents: string }[];
   readonly reads: readonly string[];
   /**
    * What to look for in each of `by`, already through the parent's own fields; null for no parent.
    * Where one of the parent's fields is itself a reference, that item is what this reference looks for.
+   * Where it holds the parent's source key, the items are the source values of `pairs`.
    */
   readonly bind: Binder<Match | null>;
 }
@@ -99,7 +106,11 @@ export interface StampSpec {
 export type FieldSpec = ValueSpec | RefSpec | LookupSpec | StampSpec;
 
 /** Where a source column, named as the mapping names it, is in a row, and what it is. */
-export type Locate = (name: string) => { readonly index: number; readonly column: SourceColumn };
+export interface Locate {
+  (name: string): { readonly index: number; readonly column: SourceColumn };
+  /** Whether the source's foreign key shows that a reference, named by its id, holds its parent's source key. */
+  readonly holdsSourceKey?: (reference: string) => boolean;
+}
 
 /**
  * Prepares once the work that is done for every row. Binding throws MAPPING_INVALID where a column's type does
@@ -139,6 +150,8 @@ export interface OutputSpec {
   readonly companions: readonly CompanionSpec[];
   /** The column that the table is list-partitioned by. */
   readonly partitionBy?: string;
+  /** Changes when the keys that it gives may change. The names of twins do not count. */
+  readonly keyFingerprint: string;
 }
 
 export interface TwinSpec {
@@ -151,8 +164,14 @@ export interface TwinSpec {
   readonly targetDatabase: string;
   readonly feed: FeedChoice;
   readonly onBadRow: 'park' | 'stop';
+  /** Whether a row that twinsync did not write may be taken over. Unset, that depends on the key. */
+  readonly adopt?: boolean;
+  /** Whether a source row that gets another key keeps its target row. Unset, it does unless there is doubt. */
+  readonly renames?: boolean;
   /** Parents first. */
   readonly outputs: readonly OutputSpec[];
   /** Changes when the rows that it gives may change; comments and layout do not count. */
   readonly fingerprint: string;
+  /** The fingerprint as state format 1 stored it, which tells whether the mapping was edited during an upgrade. */
+  readonly formerFingerprint: () => string;
 }

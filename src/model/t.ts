@@ -48,7 +48,7 @@ function ref(
   parent: CallableFunction | { readonly table: string; readonly by: string | readonly string[] },
   from: Parts,
   options?: {
-    /** The parent's fields to match, instead of its key. */
+    /** The parent's fields to match, instead of its key; or `'sourceKey'`, for the key of its source table. */
     readonly by?: string | readonly string[];
     /** One of the parent's variants or split parts, instead of its main table. */
     readonly part?: string;

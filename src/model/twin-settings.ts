@@ -4,7 +4,7 @@ import { badMapping, expectChoice, expectNames, expectOptions, expectText } from
 import type { FeedChoice, TwinSpec } from './spec.js';
 
 /** The options that concern the twin as a whole, and none of its tables. */
-export type TwinSettings = Omit<TwinSpec, 'name' | 'file' | 'outputs' | 'fingerprint'>;
+export type TwinSettings = Omit<TwinSpec, 'name' | 'file' | 'outputs' | 'fingerprint' | 'formerFingerprint'>;
 
 export function readSettings(place: string, options: Composition): TwinSettings {
   const database = (name: string): string => expectText(place, name, options.option(name) ?? 'default');
@@ -15,7 +15,14 @@ export function readSettings(place: string, options: Composition): TwinSettings 
     targetDatabase: database('targetDatabase'),
     feed: readFeed(place, options.option('feed')),
     onBadRow: expectChoice(place, 'onBadRow', options.option('onBadRow') ?? 'park', ['park', 'stop']),
+    adopt: readSwitch(place, 'adopt', options.option('adopt')),
+    renames: readSwitch(place, 'renames', options.option('renames')),
   };
+}
+
+function readSwitch(place: string, name: string, given: unknown): boolean | undefined {
+  if (given === undefined || typeof given === 'boolean') return given;
+  throw badMapping(place, `${name} must be true or false`, 'Leave it out for the default.');
 }
 
 function readSource(place: string, source: unknown): TwinSpec['source'] {

@@ -51,7 +51,7 @@ export class Tables {
       if (output) this.usesByOutput.set(output.name, use);
       for (const field of part.fields) {
         if (field.is === 'lookup') add(field);
-        if (field.is !== 'ref' || !('output' in field.parent)) continue;
+        if (field.is !== 'ref' || !('output' in field.parent) || field.by.length === 0) continue;
         this.sought.set(field.parent.output, [...(this.sought.get(field.parent.output) ?? []), field.by]);
       }
     };

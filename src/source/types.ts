@@ -54,6 +54,15 @@ export interface ChangeBatch {
   readonly rows: readonly SourceRow[];
   /** The key's values only. */
   readonly deletedKeys: readonly SourceRow[];
+  /** For members of `rows` and `deletedKeys`, from the feeds that know: Change Tracking and CDC. */
+  readonly origins?: ReadonlyMap<SourceRow, ChangeOrigin>;
+}
+
+export interface ChangeOrigin {
+  /** Names the source transaction that last changed the row. */
+  readonly transaction: string;
+  /** The row was inserted since the position, so an earlier row with its key was another record. */
+  readonly inserted: boolean;
 }
 
 /** Reads on one connection, one at a time. Batches are bounded by rows and by bytes. */
@@ -112,11 +121,15 @@ export type PollResult =
 /** Why changes since a position can no longer be had, in a sentence. The way on is a scan. */
 export interface LostPosition {
   readonly lost: string;
+  /** The source's keys may now stand for other records, as after a truncation or a restore. */
+  readonly broken?: boolean;
 }
 
 export interface WindowPart {
   /** Where the feed stands once all of `changes` is applied. */
   readonly next: Position;
+  /** The window holds only the first part of a backlog. */
+  readonly hasMore?: boolean;
   changes(): AsyncIterable<ChangeBatch>;
 }
 
