@@ -104,6 +104,15 @@ describe.skipIf(onBabelfish)('Change Tracking', () => {
     expect(await one.errorOf('SELECT * FROM CHANGETABLE(CHANGES t, 0)')).toBe(22104);
   });
 
+  it('gives the version of the last insert, also for a key that was deleted and inserted again', async () => {
+    const [one] = await twoSessions();
+    await one.run('DELETE t WHERE id = 1; INSERT t (id) VALUES (1); UPDATE t SET n = 1');
+    expect(
+      await one.lines(`SELECT id, SYS_CHANGE_OPERATION, SYS_CHANGE_VERSION, SYS_CHANGE_CREATION_VERSION
+        FROM CHANGETABLE(CHANGES t, 0) c WHERE SYS_CHANGE_CREATION_VERSION > 0`),
+    ).toEqual(['1|U|3|2']);
+  });
+
   it('records no deletes for TRUNCATE, and raises the lowest valid version', async () => {
     const [one] = await twoSessions();
     await one.run('UPDATE t SET n = 1; TRUNCATE TABLE t');
