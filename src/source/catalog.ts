@@ -116,18 +116,24 @@ export async function readCatalog(connection: Connection): Promise<SourceCatalog
         ),
       };
     });
-    const keys = own
-      .filter((index) => index.is_unique && index.columns.length > 0)
-      .filter((index) => index.is_primary_key || index.columns.every((column) => !column.nullable))
-      .map((index): SourceKey => ({ primary: index.is_primary_key, columns: namesOf(index.columns) }))
-      .sort((one, other) => Number(other.primary) - Number(one.primary));
+    const uniqueKeys = ({ nullable }: { nullable: boolean }): SourceKey[] =>
+      own
+        .filter((index) => index.is_unique && index.columns.length > 0)
+        .filter((index) => nullable === (!index.is_primary_key && index.columns.some((one) => one.nullable)))
+        .map((index): SourceKey => ({ primary: index.is_primary_key, columns: namesOf(index.columns) }))
+        .sort((one, other) => Number(other.primary) - Number(one.primary));
+    const isView = object.type.trim() === 'V';
     return {
-      kind: object.type.trim() === 'V' ? 'view' : 'table',
+      kind: isView ? 'view' : 'table',
       label: `${object.schema_name}.${object.name}`,
       table: nameOf(object),
       objectId: id,
-      columns: [...(columns.get(id)?.values() ?? [])],
-      keys,
+      // A view numbers its columns by their place, which says nothing about their values.
+      columns: [...(columns.get(id) ?? [])].map(([columnId, one]) =>
+        isView ? one : { ...one, id: columnId },
+      ),
+      keys: uniqueKeys({ nullable: false }),
+      nullableKeys: uniqueKeys({ nullable: true }),
       foreignKeys: (foreignKeysOf.get(id) ?? []).flatMap(toForeignKey),
       indexed: [...new Set(own.flatMap((index) => index.columns[0]?.name ?? []))],
       estimatedRows: rowCounts.get(id) ?? null,

@@ -109,9 +109,8 @@ export async function assertUnchanged(
 
   for (const selection of selections) {
     const { table, query = '', label } = selection.relation;
-    const columns = table
-      ? [...(stored?.get(ids.get(tableSql(table)) ?? 0)?.values() ?? [])]
-      : await queryColumns(connection, query);
+    const byId = table && stored?.get(ids.get(tableSql(table)) ?? 0);
+    const columns = table ? [...(byId?.values() ?? [])] : await queryColumns(connection, query);
     if (columns.length === 0)
       throw changed(`${label} is gone from the source, or the login may no longer see it.`);
     for (const planned of selectedColumns(selection)) {
@@ -119,6 +118,11 @@ export async function assertUnchanged(
       if (!found) throw changed(`The column ${planned.name} is gone from ${label}.`);
       const [was, is] = [typeText(planned), typeText(found)];
       if (was !== is) throw changed(`The column ${planned.name} of ${label} was ${was} and is now ${is}.`);
+      if (planned.id !== undefined && byId?.get(planned.id) !== found)
+        throw changed(`The column ${planned.name} of ${label} was replaced by another of that name.`);
+      // Ranges and joins look for NULL only in key columns that were known to allow it.
+      if (found.nullable && !planned.nullable && selection.key.includes(planned))
+        throw changed(`The key column ${planned.name} of ${label} now allows NULL.`);
     }
   }
 }

@@ -1,4 +1,3 @@
-import { TwinsyncError } from '../common/errors.js';
 import type { SourceColumn, SourceRow } from '../common/values.js';
 import type { KeyText, Selection } from './types.js';
 
@@ -12,19 +11,30 @@ const DOTLESS_I = /turkish|azeri|_cp1254_/i;
 const DIGRAPHS =
   /albanian|bosnian|breton|croatian|czech|danish|hungarian|norwegian|scandinavian|serbian|slovak|sorbian|traditional_spanish|vietnamese|welsh/i;
 
+/** Stands for NULL in a key's text. Postgres can store it in any encoding, and no folding changes it. */
+export const NULL_IN_KEY = '\x7fnull';
+/** Real texts that could be taken for it, once folded, get its first character once more. */
+const LIKE_NULL = /^\x7f+null *$/i;
+
 /** The key of a row, or of a row that holds only its key. */
 export function keyText(selection: Selection, row: SourceRow): KeyText {
-  return selection.key.map((column, index) => {
+  return selection.key.map((_, index) => {
     const value = row[index];
-    if (value === null || value === undefined) {
-      throw new TwinsyncError(
-        'SOURCE_KEY_NOT_UNIQUE',
-        `A row of ${selection.relation.label} has NULL in its key column ${column.name}.`,
-        'Declare a source key whose columns always have a value.',
-      );
-    }
+    if (value === null || value === undefined) return NULL_IN_KEY;
+    if (typeof value === 'string') return LIKE_NULL.test(value) ? `\x7f${value}` : value;
     return typeof value === 'object' ? value.toString('hex') : String(value);
   });
+}
+
+/** The exact text of the value that one part of a key stands for; null for NULL. */
+export function valueInKey(part: string): string | null {
+  if (part === NULL_IN_KEY) return null;
+  return LIKE_NULL.test(part) ? part.slice(1) : part;
+}
+
+/** A key's parts as reports print them. */
+export function shownKey(parts: KeyText): string[] {
+  return parts.map((part) => valueInKey(part) ?? 'NULL');
 }
 
 /**

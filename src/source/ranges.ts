@@ -3,7 +3,7 @@ import type { SourceColumn } from '../common/values.js';
 import type { Connection } from './connection.js';
 import { INTEGER_TYPES } from './exact-values.js';
 import { rangeConditions } from './key-conditions.js';
-import { keyText } from './keys.js';
+import { keyText, NULL_IN_KEY } from './keys.js';
 import { allRows, readingsOf, streamRows, streamSelection } from './row-codec.js';
 import { columnList, columnSql, Parameters, quote, relationSql, whereSql } from './sql.js';
 import type { KeyRange, KeyText, Selection } from './types.js';
@@ -28,18 +28,16 @@ export async function cutRanges(
 
 export async function assertKeyIsUnique(connection: Connection, { relation, key }: Selection): Promise<void> {
   if (key.length === 0) return;
-  const from = `FROM ${relationSql(relation)} AS x`;
-  const hasNull = key.map((column) => `${columnSql(column)} IS NULL`).join(' OR ');
-  const [nulls, repeats] = await connection.results<[object, object]>(
-    `SELECT TOP (1) 1 AS found ${from} WHERE ${hasNull};
-     SELECT TOP (1) 1 AS found ${from} GROUP BY ${columnList(key)} HAVING COUNT(*) > 1`,
+  // GROUP BY takes NULL as one value, as a unique index does.
+  const repeats = await connection.records(
+    `SELECT TOP (1) 1 AS found FROM ${relationSql(relation)} AS x GROUP BY ${columnList(key)} HAVING COUNT(*) > 1`,
   );
-  if (nulls.length === 0 && repeats.length === 0) return;
+  if (repeats.length === 0) return;
   const names = key.map(({ name }) => name).join(', ');
   throw new TwinsyncError(
     'SOURCE_KEY_NOT_UNIQUE',
-    `The key (${names}) of ${relation.label} ${nulls.length > 0 ? 'is NULL in a row' : 'is the same in several rows'}.`,
-    'Declare a source key that has a value in every row, and a different one in each.',
+    `The key (${names}) of ${relation.label} is the same in several rows.`,
+    'Declare a source key that is different in every row. NULL counts as one value.',
   );
 }
 
@@ -53,7 +51,8 @@ async function findBounds(connection: Connection, keys: Selection, rowsEach: num
   for (;;) {
     const bound = await nextBound(connection, keys, bounds.at(-1) ?? null, rowsEach);
     if (!bound) return bounds;
-    if (bounds.length === 0 && keys.key.length === 1 && INTEGER_TYPES.has(leader.type)) {
+    const isInteger = keys.key.length === 1 && INTEGER_TYPES.has(leader.type) && bound[0] !== NULL_IN_KEY;
+    if (bounds.length === 0 && isInteger) {
       const even = await evenBounds(connection, keys, leader, BigInt(bound[0] ?? 0), rowsEach);
       if (even) return even;
     }
@@ -69,10 +68,7 @@ async function nextBound(
   rowsEach: number,
 ): Promise<KeyText | undefined> {
   const parameters = new Parameters();
-  const where = whereSql([
-    ...rangeConditions(keys.key, { after, upTo: null }, parameters),
-    ...notNull(keys.key),
-  ]);
+  const where = whereSql(rangeConditions(keys.key, { after, upTo: null }, parameters));
   const clauses = `${where} ORDER BY ${columnList(keys.key)} OFFSET ${rowsEach - 1} ROWS FETCH NEXT 2 ROWS ONLY`;
   // The inner query keeps the server from turning every key that it skips into text.
   const page = `(SELECT ${columnList(keys.key)} FROM ${relationSql(keys.relation)} AS x${clauses})`;
@@ -114,14 +110,10 @@ async function boundsInOnePass(
   const list = columnList(keys.key);
   const place = quote('twinsync place');
   const numbered = `SELECT ${list}, ROW_NUMBER() OVER (ORDER BY ${list}) AS ${place}
-    FROM ${relationSql(keys.relation)} AS x${whereSql(notNull(keys.key))}`;
+    FROM ${relationSql(keys.relation)} AS x`;
   const relation = { ...keys.relation, table: undefined, query: numbered };
   const clauses = ` WHERE x.${place} % ${rowsEach} = 0 ORDER BY x.${place}`;
   const rows = await allRows(streamSelection(connection, { ...keys, relation }, clauses, new Parameters()));
   const stride = Math.ceil((rows.length + 1) / MOST_UNINDEXED_RANGES);
   return rows.filter((_, index) => (index + 1) % stride === 0).map((row) => keyText(keys, row));
-}
-
-function notNull(key: readonly SourceColumn[]): string[] {
-  return key.filter((column) => column.nullable).map((column) => `${columnSql(column)} IS NOT NULL`);
 }

@@ -26,6 +26,8 @@ export interface SourceRelation {
   readonly columns: readonly SourceColumn[];
   /** The primary key first, then unique indexes that are unfiltered, enabled and all NOT NULL. */
   readonly keys: readonly SourceKey[];
+  /** Unique indexes that are unfiltered and enabled, but allow NULL. They take it as one value like any other. */
+  readonly nullableKeys?: readonly SourceKey[];
   readonly foreignKeys: readonly SourceForeignKey[];
   /** The columns that lead an index. */
   readonly indexed: readonly string[];
@@ -40,10 +42,10 @@ export interface Selection {
   readonly others: readonly SourceColumn[];
 }
 
-/** A key's exact values as text (binary in hex), fit to be stored and given back. */
+/** A key's exact values as text (binary in hex, and a reserved text for NULL), fit to be stored and given back. */
 export type KeyText = readonly string[];
 
-/** From above `after` up to and including `upTo`, in the source's own order; null is open. */
+/** From above `after` up to and including `upTo`, in the source's own order (NULL first); null is open. */
 export interface KeyRange {
   readonly after: KeyText | null;
   readonly upTo: KeyText | null;
@@ -72,7 +74,7 @@ export interface SourceSession {
   readRange(selection: Selection, range: KeyRange): AsyncIterable<readonly SourceRow[]>;
   /** The rows that have these keys now, matched as the source matches them; absent keys give nothing. */
   readKeys(selection: Selection, keys: readonly KeyText[]): AsyncIterable<readonly SourceRow[]>;
-  /** Throws SOURCE_SCHEMA_CHANGED when a selected column is gone or has another type than planned. */
+  /** Throws SOURCE_SCHEMA_CHANGED when a selected column is gone, replaced, or not of the planned type. */
   assertUnchanged(selections: readonly Selection[]): Promise<void>;
 }
 
@@ -142,6 +144,11 @@ export interface Window {
   confirm(): Promise<void>;
 }
 
+export interface WindowOptions {
+  /** A large CDC backlog may be cut at the end of a source transaction. Its parts then have `hasMore`. */
+  readonly inSteps?: boolean;
+}
+
 export interface Source {
   readonly label: string;
   /** Tells this database from any other, as far as the login may see. A restore keeps it. */
@@ -162,16 +169,17 @@ export interface Source {
   poll(followers: readonly Follower[]): Promise<PollResult[]>;
   /** Ranges of about `rowsEach` rows that cover every possible key. */
   cutRanges(selection: Selection, rowsEach: number): Promise<KeyRange[]>;
-  /** For a key that no index backs. Throws SOURCE_KEY_NOT_UNIQUE on a repeated or NULL key. */
+  /** For a key that no index backs. Throws SOURCE_KEY_NOT_UNIQUE on a repeated key; NULL equals NULL. */
   assertKeyIsUnique(selection: Selection): Promise<void>;
   /** Whether a row refers to a parent that is not there. It may read the whole table. */
   hasOrphans(relation: SourceRelation, foreignKey: SourceForeignKey): Promise<boolean>;
   /** Under snapshot isolation where the database allows it. */
   withSession<Result>(work: (session: SourceSession) => Promise<Result>): Promise<Result>;
-  /** With no followers, or only `scan` ones, this is a session and nothing more. */
+  /** With no followers this is a session and nothing more. A `scan` follower learns only of a break. */
   withWindow<Result>(
     followers: readonly Follower[],
     work: (window: Window) => Promise<Result>,
+    options?: WindowOptions,
   ): Promise<Result>;
   /** Ends all reads at once. */
   close(): Promise<void>;

@@ -52,12 +52,20 @@ describe('the catalog', () => {
     });
   });
 
+  it('numbers the columns of tables only', async () => {
+    const query = await source.describeQuery('SELECT code FROM customer');
+    expect(catalog.relation('sales.region').columns.map(({ id }) => id)).toEqual([1, 2]);
+    for (const column of [...catalog.relation('brief').columns, ...query.columns])
+      expect(column).not.toHaveProperty('id');
+  });
+
   it('takes as keys only indexes that identify every row', () => {
-    const { keys, indexed, foreignKeys } = catalog.relation('customer');
+    const { keys, nullableKeys, indexed, foreignKeys } = catalog.relation('customer');
     expect(keys).toEqual([
       { primary: true, columns: ['id'] },
       { primary: false, columns: ['code'] },
     ]);
+    expect(nullableKeys).toEqual([{ primary: false, columns: ['email'] }]);
     expect([...indexed].sort()).toEqual(['code', 'email', 'id', 'seen']);
     expect(catalog.relation('sales.region').keys).toEqual([{ primary: true, columns: ['area', 'country'] }]);
     expect(foreignKeys).toEqual([
@@ -74,7 +82,9 @@ describe('the catalog', () => {
   // Babelfish's catalog does not tell that an index is filtered.
   it.skipIf(sourceEngine === 'babelfish')('does not take a filtered index for a key', async () => {
     await database.run('CREATE UNIQUE INDEX by_credit ON dbo.customer (credit) WHERE credit > 100');
-    expect((await source.readCatalog()).relation('customer').keys).toHaveLength(2);
+    await database.run('CREATE UNIQUE INDEX by_area ON dbo.customer (area) WHERE area IS NOT NULL');
+    const { keys, nullableKeys } = (await source.readCatalog()).relation('customer');
+    expect([keys.length, nullableKeys.length]).toEqual([2, 1]);
   });
 
   it('resolves names as the server does, and offers the nearest', () => {
@@ -162,7 +172,8 @@ describe('views and queries', () => {
     const check = (key) => source.assertKeyIsUnique(selectionOf(catalog.relation('customer'), key));
     await check(['code', 'credit']);
     await expect(check(['credit'])).rejects.toThrow('is the same in several rows');
-    await expect(check(['email'])).rejects.toThrow('is NULL in a row');
+    await check(['email']);
+    await expect(check(['area'])).rejects.toThrow('is the same in several rows');
   });
 });
 
@@ -170,6 +181,7 @@ it.each([
   ['ALTER TABLE t ADD extra int', undefined],
   ['ALTER TABLE t DROP COLUMN n', 'The column n is gone'],
   ['ALTER TABLE t ALTER COLUMN n decimal(9,4)', 'was decimal(9,2) and is now decimal(9,4)'],
+  ['ALTER TABLE t DROP COLUMN n\nGO\nALTER TABLE t ADD n decimal(9,2)', 'n of dbo.t was replaced'],
   ['DROP TABLE t', 'dbo.t is gone'],
 ])('judges the change %s', async (change, complaint) => {
   await database.run('DROP TABLE IF EXISTS t\nGO\nCREATE TABLE t (id int PRIMARY KEY, n decimal(9,2))');
@@ -181,5 +193,14 @@ it.each([
   expect(outcome).toEqual(
     complaint &&
       expect.objectContaining({ code: 'SOURCE_SCHEMA_CHANGED', message: expect.stringContaining(complaint) }),
+  );
+});
+
+it('notices a key column that has come to allow NULL', async () => {
+  await database.run('CREATE TABLE loose (code int NOT NULL)');
+  const selection = await select(source, 'loose', ['code']);
+  await database.run('ALTER TABLE loose ALTER COLUMN code int NULL');
+  await expect(source.withSession((session) => session.assertUnchanged([selection]))).rejects.toThrow(
+    'now allows NULL',
   );
 });

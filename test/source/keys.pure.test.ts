@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
-import { keyFolder, keyText } from '../../src/source/keys.js';
+import { keyFolder, keyIdentifier, keyText, shownKey } from '../../src/source/keys.js';
+import { packKey } from '../../src/state/keys.js';
 
 const CI = 'SQL_Latin1_General_CP1_CI_AS';
 
@@ -25,8 +26,26 @@ it.each([
   expect(fold(one) === fold(other)).toBe(same);
 });
 
-it('writes a key as text, and refuses one that holds NULL', () => {
+it('writes a key as text', () => {
   const selection = { relation: { label: 'dbo.t' }, key: [{ name: 'a' }, { name: 'b' }, { name: 'c' }] };
   expect(keyText(selection, [7, Buffer.from([1, 171]), 'x ', 'other'])).toEqual(['7', '01ab', 'x ']);
-  expect(() => keyText(selection, [7, null, 'x'])).toThrow('dbo.t has NULL in its key column b');
 });
+
+it.each([CI, 'Czech_CI_AS', 'Latin1_General_BIN2'])(
+  'keeps NULL apart from every text under %s',
+  (collation) => {
+    const selection = { key: [{ type: 'nvarchar', collation }] };
+    const [reserved] = keyText(selection, [null]);
+    expect([packKey([reserved]), keyFolder(selection.key[0])(reserved), JSON.stringify(reserved)]).toEqual([
+      reserved,
+      reserved,
+      `"${reserved}"`,
+    ]);
+
+    const identify = keyIdentifier(selection);
+    for (const text of ['', 'NULL', reserved, `${reserved.toUpperCase()} `, reserved[0] + reserved]) {
+      expect(identify(keyText(selection, [text]))).not.toBe(identify([reserved]));
+      expect(shownKey([...keyText(selection, [text]), reserved])).toEqual([text, 'NULL']);
+    }
+  },
+);

@@ -124,6 +124,43 @@ it('cuts a key that no index backs into a few ranges, and loses no row with NULL
   expect(await source.cutRanges({ ...selection, key: [] }, 2)).toHaveLength(1);
 });
 
+describe('a unique key that allows NULL', () => {
+  const THREE = '(SELECT 1 AS v UNION ALL SELECT 2 UNION ALL SELECT NULL)';
+  beforeAll(() =>
+    database.run(`
+      CREATE TABLE single (a int NULL UNIQUE)
+      CREATE TABLE triple (a int NULL, b varchar(5) NULL, c int NULL, UNIQUE (a, b, c))
+      CREATE TABLE worded (a nvarchar(9) NULL UNIQUE)
+      GO
+      INSERT single SELECT NULLIF(n, 12) FROM ${numbers(12)}
+      INSERT triple SELECT a.v, b.v, c.v FROM ${THREE} AS a CROSS JOIN ${THREE} AS b CROSS JOIN ${THREE} AS c
+      INSERT worded VALUES (NULL), (N''), (N'NULL'), (NCHAR(127) + N'null')`),
+  );
+
+  describe.each([
+    ['single', ['a'], 12],
+    ['triple', ['a', 'b', 'c'], 27],
+    ['worded', ['a'], 4],
+  ])('in %s', (table, key, count) => {
+    it.each([1, 2, 5])('is cut into ranges of %i that hold each row once', async (rowsEach) => {
+      const selection = await select(source, table, key);
+      const parts = await readEachRange(selection, rowsEach);
+      expect(parts.flat()).toHaveLength(count);
+      expect(sorted(parts.flat())).toEqual(await readRange(source, selection));
+      expect(Math.max(...parts.map((part) => part.length))).toBeLessThanOrEqual(rowsEach);
+    });
+
+    it('is looked up, alone and among others', async () => {
+      const selection = await select(source, table, key);
+      const rows = await readRange(source, selection);
+      const keys = rows.map((row) => keyText(selection, row));
+      expect(await readKeys(source, selection, keys)).toEqual(rows);
+      for (const [at, row] of rows.entries())
+        expect(await readKeys(source, selection, [keys[at]])).toEqual([row]);
+    });
+  });
+});
+
 it('looks up more keys than one request takes parameters', async () => {
   await database.run(
     `CREATE TABLE many (id int PRIMARY KEY)\nGO\nINSERT many SELECT n FROM ${numbers(2200)}`,
