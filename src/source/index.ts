@@ -13,13 +13,14 @@ import { assertKeyIsUnique, cutRanges } from './ranges.js';
 import { beginSession } from './session.js';
 import type { Source } from './types.js';
 
-export { keyFolder, keyIdentifier, keyText } from './keys.js';
+export { historyIsBroken } from './feeds/history.js';
+export { keyFolder, keyIdentifier, keyText, shownKey } from './keys.js';
 export type * from './types.js';
 
 /** Connects at first use, and again after an outage. Every failure is a `TwinsyncError`. */
 export function openSource(endpoint: SourceEndpoint, tuning: Tuning, logger: Logger): Source {
   const pool = new Pool(endpoint, tuning);
-  const feeds = new Feeds(pool, new CaptureJob(pool, tuning, logger));
+  const feeds = new Feeds(pool, new CaptureJob(pool, tuning, logger), tuning);
 
   return {
     label: endpoint.label,
@@ -38,7 +39,7 @@ export function openSource(endpoint: SourceEndpoint, tuning: Tuning, logger: Log
     assertKeyIsUnique: (selection) => pool.borrow((connection) => assertKeyIsUnique(connection, selection)),
     hasOrphans: (relation, key) => pool.borrow((connection) => hasOrphans(connection, relation, key)),
     withSession: (work) => pool.borrow(async (connection) => work(await beginSession(connection))),
-    withWindow: (followers, work) => feeds.withWindow(followers, work),
+    withWindow: (followers, work, options) => feeds.withWindow(followers, work, options),
     close() {
       pool.close();
       return Promise.resolve();

@@ -39,6 +39,11 @@ export function columnList(columns: readonly SourceColumn[], alias = 'x'): strin
   return columns.map((column) => columnSql(column, alias)).join(', ');
 }
 
+/** A derived table may name each column only once. */
+export function distinctColumns(columns: readonly SourceColumn[]): SourceColumn[] {
+  return [...new Map(columns.map((column) => [column.name, column])).values()];
+}
+
 export function whereSql(conditions: readonly string[]): string {
   return conditions.length === 0 ? '' : ` WHERE ${conditions.map((one) => `(${one})`).join(' AND ')}`;
 }

@@ -59,11 +59,24 @@ describe.skipIf(!changeTracking || !cdc)('a login that has only SELECT', () => {
     await database.run(first.upgrade.join('\n'));
     expect((await followOne()).kind).toBe('changeTracking');
   });
+
+  it('takes a lost permission for no break, unless the table was truncated too', async () => {
+    await database.run(`CREATE TABLE granted (id int PRIMARY KEY)`);
+    await enableChangeTracking(database, ['granted']);
+    await database.run(`GRANT SELECT, VIEW CHANGE TRACKING ON granted TO ${login}`);
+    const follower = await follow(source, await select(source, 'granted'), 'changeTracking');
+    await database.run(`INSERT granted VALUES (1); REVOKE VIEW CHANGE TRACKING ON granted FROM ${login}`);
+    expect(await follower.advance()).toEqual({ lost: expect.stringContaining('may no longer read') });
+    await database.run('TRUNCATE TABLE granted');
+    expect((await follower.advance()).broken).toBe(true);
+  });
 });
 
 it.skipIf(!backup)('notices a restore after new writes have passed the old position', async () => {
   const database = await createSource();
-  await database.run('CREATE TABLE t (id int PRIMARY KEY, rv rowversion)');
+  await database.run(
+    'CREATE TABLE t (id int PRIMARY KEY, rv rowversion) CREATE TABLE late (id int PRIMARY KEY)',
+  );
   await enableChangeTracking(database, ['t']);
   const server = await connectToSource(sharedServer('SOURCE'));
   await server.run(`BACKUP DATABASE [${database.name}] TO DISK = '${database.name}.bak'`);
@@ -71,9 +84,13 @@ it.skipIf(!backup)('notices a restore after new writes have passed the old posit
   const before = open(database.url);
   const identity = await before.identity();
   const followers = [];
-  for (const choice of ['changeTracking', 'rowversion', { cursor: 'id' }]) {
+  for (const choice of ['changeTracking', 'rowversion', { cursor: 'id' }, 'scan']) {
     followers.push(await follow(before, await select(before, 't'), choice));
   }
+  // These would be lost anyway: one has another feed now, and the restore turns the other's tracking off.
+  followers.push({ feed: followers[3].feed, position: followers[0].position });
+  await enableChangeTracking(database, ['late']);
+  followers.push(await follow(before, await select(before, 'late'), 'changeTracking'));
   await before.close();
 
   await server.run(`ALTER DATABASE [${database.name}] SET SINGLE_USER WITH ROLLBACK IMMEDIATE
@@ -85,7 +102,7 @@ it.skipIf(!backup)('notices a restore after new writes have passed the old posit
   const after = open(database.url);
   expect(await after.identity()).toEqual(identity);
   expect(await after.withWindow(followers, async ({ parts }) => parts)).toEqual(
-    Array(3).fill({ lost: expect.stringContaining('restored') }),
+    Array(6).fill({ lost: expect.stringContaining('restored'), broken: true }),
   );
 });
 
@@ -103,7 +120,7 @@ it.skipIf(sourceEngine !== 'stand-in')(
     await quiet.poll();
     await database.run(`EXEC sys.sp_flush_CT_internal_table_on_demand @TableToClean = 'dbo.busy'`);
     expect([await busy.poll(), await quiet.poll()]).toEqual([false, true]);
-    expect((await busy.advance()).lost).toContain('retention');
+    expect(await busy.advance()).toEqual({ lost: expect.stringContaining('retention') });
   },
 );
 

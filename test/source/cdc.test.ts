@@ -87,16 +87,16 @@ describe.skipIf(!sourceSupports.cdc)('the CDC feed', () => {
         @low_water_mark = 0x${quiet.position.lsn}, @threshold = 5000`);
     }
     expect([await behind.poll(), await quiet.poll()]).toEqual([false, true]);
-    expect((await behind.advance()).lost).toContain('purged');
+    expect(await behind.advance()).toEqual({ lost: expect.stringContaining('were purged') });
   });
 
   it('notices capture being turned off and on', async () => {
     const follower = await start('toggled');
     await database.run(`EXEC sys.sp_cdc_disable_table ${naming('toggled', 'dbo_toggled')}`);
-    expect((await follower.advance()).lost).toContain('no longer on');
+    expect(await follower.advance()).toEqual({ lost: expect.stringContaining('no longer on') });
     await database.run('INSERT toggled VALUES (1)');
     await enableCdc(database, ['toggled']);
-    expect((await follower.advance()).lost).toContain('capture instance dropped');
+    expect(await follower.advance()).toEqual({ lost: expect.stringContaining('off and on'), broken: true });
   });
 
   it.each([{ lsn: 'f'.repeat(20) }, { fork: 'another' }])(
@@ -104,7 +104,7 @@ describe.skipIf(!sourceSupports.cdc)('the CDC feed', () => {
     async (part) => {
       const follower = await start('quiet');
       Object.assign(follower.position, part);
-      expect((await follower.advance()).lost).toContain('restored');
+      expect(await follower.advance()).toEqual({ lost: expect.stringContaining('restored'), broken: true });
     },
   );
 

@@ -1,17 +1,6 @@
-import sql from 'mssql';
-import { beforeAll, describe, expect, it, vi } from 'vitest';
+import { beforeAll, describe, expect, it } from 'vitest';
 import { createSource, enableChangeTracking, sourceSupports } from '../support/databases.js';
-import { collect, follow, open, select } from './fixture.js';
-
-async function countRequests(work) {
-  const query = vi.spyOn(sql.Request.prototype, 'query');
-  try {
-    await work();
-    return query.mock.calls.length;
-  } finally {
-    query.mockRestore();
-  }
-}
+import { collect, countRequests, follow, open, select } from './fixture.js';
 
 for (const snapshot of [true, false]) {
   describe.skipIf(!sourceSupports.changeTracking)(
@@ -102,28 +91,32 @@ for (const snapshot of [true, false]) {
         expect(await follower.poll()).toBe(true);
         await database.run(damage(table));
         expect(await follower.poll()).toBe(false);
-        expect((await follower.advance()).lost).toContain('was truncated, or');
+        expect(await follower.advance()).toEqual({
+          lost: expect.stringContaining('was truncated, or'),
+          broken: true,
+        });
       });
 
       it('notices that it is off, and gives no new position', async () => {
         const { table, follower } = await start();
         await database.run(`ALTER TABLE ${table} DISABLE CHANGE_TRACKING`);
-        expect((await follower.advance()).lost).toContain('no longer on');
+        expect(await follower.advance()).toEqual({ lost: expect.stringContaining('no longer on') });
         await expect(source.startPositions([follower.feed])).rejects.toMatchObject({
           code: 'FEED_UNAVAILABLE',
         });
       });
 
       it.each([
-        [{ version: '0' }, 'retention'],
-        [{ version: '999999' }, 'restored'],
-        [{ fork: 'another' }, 'restored'],
-      ])('does not trust the position %o', async (part, cause) => {
+        [{ version: '0' }, 'retention', undefined],
+        [{ version: '999999' }, 'restored', true],
+        [{ fork: 'another' }, 'restored', true],
+        [{ version: '0', fork: 'another' }, 'restored', true],
+      ])('does not trust the position %o', async (part, cause, broken) => {
         await changeAnotherTable();
         const { follower } = await start();
         Object.assign(follower.position, part);
         expect(await follower.poll()).toBe(false);
-        expect((await follower.advance()).lost).toContain(cause);
+        expect(await follower.advance()).toEqual({ lost: expect.stringContaining(cause), broken });
       });
 
       if (!snapshot) {

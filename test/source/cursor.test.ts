@@ -97,14 +97,16 @@ it('loses its position when a number starts again from low down', async () => {
   const { table, follower, insert } = await start('int', [9000]);
   await database.run(`DELETE ${table}`);
   await insert(1);
-  expect((await follower.advance()).lost).toContain('has gone back');
+  expect(await follower.advance()).toEqual({ lost: expect.stringContaining('has gone back'), broken: true });
 });
 
 it('loses its position when the mapping names another column', async () => {
   const { table, follower } = await start('int', [1]);
   const other = await follow(source, await select(source, table), { cursor: 'id' });
   other.position = follower.position;
-  expect((await other.advance()).lost).toContain('is now id');
+  expect(await other.advance()).toEqual({ lost: expect.stringContaining('is now id') });
+  other.position.objectId += 1;
+  expect((await other.advance()).broken).toBe(true);
 });
 
 it('follows a view and a query', async () => {

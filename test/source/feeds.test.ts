@@ -114,7 +114,10 @@ for (const { title, choice, enable, served } of FEEDS) {
           stamp datetime2(6), serial int, rv rowversion, PRIMARY KEY (area, slot))`);
       await enable(database, ['moved']);
       expect(await follower.poll()).toBe(false);
-      expect(await follower.advance()).toEqual({ lost: 'dbo.moved was dropped and made again.' });
+      expect(await follower.advance()).toEqual({
+        lost: 'dbo.moved was dropped and made again.',
+        broken: true,
+      });
     });
   });
 }
@@ -124,10 +127,11 @@ it('the scan feed stands still, tells of nothing, and takes no other position', 
   await database.run('CREATE TABLE t (id int PRIMARY KEY)');
   const source = open(database.url);
   const follower = await follow(source, await select(source, 't'), 'scan');
+  const { position } = follower;
   await database.run('INSERT t VALUES (1)');
   expect(await follower.poll()).toBe(true);
   expect((await follower.advance()).batches).toEqual([]);
-  expect(follower.position).toEqual({ feed: 'scan' });
+  expect(follower.position).toEqual(position);
 
   follower.position = { feed: 'rowversion' };
   expect((await follower.advance()).lost).toContain('was rowversion and is now scan');

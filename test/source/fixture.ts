@@ -1,3 +1,5 @@
+import sql from 'mssql';
+import { vi } from 'vitest';
 import { silentLogger } from '../../src/common/log.js';
 import { TUNING_SETTINGS } from '../../src/settings/tuning.js';
 import type { Tuning } from '../../src/settings/types.js';
@@ -47,6 +49,16 @@ export async function readRange(source: Source, selection, range = EVERYTHING) {
 
 export async function readKeys(source: Source, selection, keys) {
   return sorted((await source.withSession((session) => collect(session.readKeys(selection, keys)))).flat());
+}
+
+export async function countRequests(work) {
+  const query = vi.spyOn(sql.Request.prototype, 'query');
+  try {
+    await work();
+    return query.mock.calls.length;
+  } finally {
+    query.mockRestore();
+  }
 }
 
 export function sorted(rows) {

@@ -1,11 +1,7 @@
-import type { SourceRow } from '../../common/values.js';
 import type { Connection } from '../connection.js';
-import { readingsOf, selectedColumns, streamRows } from '../row-codec.js';
-import { columnList, Parameters } from '../sql.js';
-import type { ChangeBatch, Feed, Follower, LostPosition, Position, Selection } from '../types.js';
+import type { Feed, Follower, LostPosition, Position, WindowPart } from '../types.js';
 import {
   type Capture,
-  type CapturedColumns,
   type CaptureInstance,
   type Lsn,
   lsnBefore,
@@ -13,7 +9,9 @@ import {
   readCapturedColumns,
 } from './capture-instances.js';
 import { type CaptureJob, captureStopped } from './capture-job.js';
-import { type Change, presentStateOf, toBatch } from './changes.js';
+import { changesOf, isReadFromTable } from './cdc-changes.js';
+import { endingAt, endOfStep } from './cdc-steps.js';
+import { type Stretch, stretchSql } from './cdc-stretch.js';
 import { probeInPoll, probeInWindow, type Prober } from './probe.js';
 import {
   differs,
@@ -29,19 +27,8 @@ import {
   unchanged,
 } from './reader.js';
 
-/** The whole transactions above `after`, up to and including `upTo`, in one capture instance. */
-interface Stretch {
-  readonly follower: Follower;
-  readonly instance: CaptureInstance;
-  readonly after: Lsn;
-  readonly upTo: Lsn;
-  readonly next: Position;
-}
-
-const COMMAND_ORDER = ['[__$start_lsn]', '[__$command_id]', '[__$seqval]', '[__$operation]'];
-const [DELETE, BEFORE_UPDATE] = [1, 3];
-
-export function cdcReader(job: CaptureJob): FeedReader {
+/** A window that is asked for in steps holds about `stepRows` changes. */
+export function cdcReader(job: CaptureJob, stepRows: number): FeedReader {
   return {
     async start(connection, feeds) {
       const capture = await readCapture(connection);
@@ -62,7 +49,7 @@ export function cdcReader(job: CaptureJob): FeedReader {
       );
     },
 
-    async prepare(connection, followers) {
+    async prepare(connection, followers, { inSteps }) {
       const stopped = await isStopped(job, connection, await readCapture(connection));
       return async () => {
         const capture = await readCapture(connection);
@@ -71,10 +58,18 @@ export function cdcReader(job: CaptureJob): FeedReader {
         // What was captured before it stopped is delivered first.
         if (stopped && !busy && !stretches.every(isLost)) throw captureStopped();
         const columns = busy?.size ? await readCapturedColumns(connection) : undefined;
-        const parts = stretches.map((stretch) => {
-          if (isLost(stretch)) return stretch;
-          if (!columns || !busy?.has(stretch)) return unchanged(stretch.next);
-          return { next: stretch.next, changes: () => changesOf(connection, stretch, columns) };
+        // Rows that are read from the table are as of now, and would be ahead of a step's end.
+        const mayCut =
+          inSteps && columns && stretches.every((one) => isLost(one) || !isReadFromTable(one, columns));
+        const end = mayCut && busy ? await endOfStep(connection, [...busy], stepRows) : undefined;
+        const parts = stretches.map((whole): WindowPart | LostPosition => {
+          if (isLost(whole)) return whole;
+          const stretch = end === undefined ? whole : endingAt(whole, end);
+          const part =
+            columns && busy?.has(whole)
+              ? { next: stretch.next, changes: () => changesOf(connection, stretch, columns) }
+              : unchanged(stretch.next);
+          return end === undefined ? part : { ...part, hasMore: true };
         });
         const confirm = async (): Promise<void> => {
           if (!busy) return;
@@ -100,7 +95,7 @@ function startOf(capture: Capture, feed: Feed): Position {
   if (!instance?.startLsn) throw captureStopped();
   // A new instance may begin above the last captured commit.
   const lsn = later(lsnBefore(instance.startLsn), capture.maxLsn);
-  return { feed: 'cdc', lsn, fork: capture.fork, objectId: instance.sourceId };
+  return { feed: 'cdc', lsn, fork: capture.fork, objectId: instance.sourceId, instances: idsOf(instances) };
 }
 
 /** Reads from the newest instance that reaches back to the position, and so moves to a new one by itself. */
@@ -112,14 +107,26 @@ function stretchOf(capture: Capture, follower: Follower): Stretch | LostPosition
   if (differs(position.fork, capture.fork)) return RESTORED;
   if (position.objectId !== instances[0]?.sourceId) return replaced(feed);
   const instance = instances.find((one) => reachesBackTo(one, after));
-  if (!instance) {
-    return {
-      lost: `Changes to ${labelOf(feed)} were purged, or its capture instance dropped, before they were read.`,
-    };
-  }
+  if (!instance) return gapIn(instances, follower);
   if (after > later(lsnBefore(instance.startLsn ?? after), capture.maxLsn)) return RESTORED;
   const upTo = later(after, capture.maxLsn);
-  return { follower, instance, after, upTo, next: { ...position, lsn: upTo, fork: capture.fork } };
+  const next = { ...position, lsn: upTo, fork: capture.fork, instances: idsOf(instances) };
+  return { follower, instance, after, upTo, next };
+}
+
+function idsOf(instances: readonly CaptureInstance[]): string {
+  return instances.map(({ changeTableId }) => changeTableId).join(' ');
+}
+
+/** While an instance lasts, its table cannot be truncated. If none has lasted, anything may have happened. */
+function gapIn(instances: readonly CaptureInstance[], { feed, position }: Follower): LostPosition {
+  const known =
+    typeof position.instances === 'string' ? position.instances.split(' ').map(Number) : undefined;
+  if (known && !instances.some(({ changeTableId }) => known.includes(changeTableId)))
+    return { lost: `CDC was turned off and on for ${labelOf(feed)}.`, broken: true };
+  return {
+    lost: `Changes to ${labelOf(feed)} were purged, or its capture instance dropped, before they were read.`,
+  };
 }
 
 function reachesBackTo({ startLsn }: CaptureInstance, after: Lsn): boolean {
@@ -139,56 +146,6 @@ async function withChanges(
 ): Promise<Set<Stretch> | undefined> {
   const valid = stretches.flatMap((stretch) => (isLost(stretch) ? [] : [stretch]));
   return valid.some(({ after, upTo }) => after < upTo) ? prober(connection, valid, stretchSql) : undefined;
-}
-
-function stretchSql({ instance, after, upTo }: Stretch, parameters: Parameters): string {
-  const lsn = (hex: Lsn): string => `CAST(${parameters.add(Buffer.from(hex, 'hex'))} AS binary(10))`;
-  return `${instance.changeTable} AS x WHERE x.[__$start_lsn] > ${lsn(after)} AND x.[__$start_lsn] <= ${lsn(upTo)}`;
-}
-
-/**
- * The server reduces the changes to the last of each key, so a delete that is only half of an update never
- * leaves it. The image before an update counts as a delete, which stands only where the key itself changed.
- */
-async function* changesOf(
-  connection: Connection,
-  stretch: Stretch,
-  captured: CapturedColumns,
-): AsyncGenerator<ChangeBatch> {
-  const { selection } = stretch.follower.feed;
-  const columns = selectedColumns(selection);
-  if (!selection.key.every((column) => captured.holds(stretch.instance, column))) {
-    throw noLongerAvailable({
-      lost: `The capture instance of ${selection.relation.label} lacks a key column.`,
-    });
-  }
-  const parameters = new Parameters();
-  const from = stretchSql(stretch, parameters);
-  if (!columns.every((column) => captured.vouchesFor(stretch.instance, column))) {
-    const keys = `(SELECT DISTINCT ${columnList(selection.key)} FROM ${from})`;
-    yield* presentStateOf(connection, selection, keys, parameters);
-    return;
-  }
-
-  const newestFirst = COMMAND_ORDER.map((name) => `x.${name} DESC`).join(', ');
-  const ranked = `SELECT ${columnList([...new Map(columns.map((one) => [one.name, one])).values()])},
-      ${COMMAND_ORDER.map((name) => `x.${name}`).join(', ')},
-      ROW_NUMBER() OVER (PARTITION BY ${columnList(selection.key)} ORDER BY ${newestFirst}) AS [__$rank]
-    FROM ${from}`;
-  const rest = `FROM (${ranked}) AS x WHERE x.[__$rank] = 1 ORDER BY ${COMMAND_ORDER.map((name) => `x.${name}`).join(', ')}`;
-  const operation = { sql: 'x.[__$operation]', parse: Number };
-  const readings = [...readingsOf(selection.relation, columns), operation];
-  for await (const rows of streamRows(connection, readings, rest, parameters)) {
-    yield toBatch(
-      selection,
-      rows.map((row) => toChange(selection, row)),
-    );
-  }
-}
-
-function toChange({ key }: Selection, row: SourceRow): Change {
-  const deleted = row.at(-1) === DELETE || row.at(-1) === BEFORE_UPDATE;
-  return { row: row.slice(0, deleted ? key.length : -1), deleted };
 }
 
 function later(lsn: Lsn, other: Lsn | null): Lsn {

@@ -2,7 +2,7 @@ import type { Connection } from '../connection.js';
 import { forkSql, optionalViews } from '../database.js';
 import { Parameters, tableSql } from '../sql.js';
 import type { Feed, Follower, LostPosition, Position } from '../types.js';
-import { presentStateOf } from './changes.js';
+import { type OriginReading, presentStateOf } from './changes.js';
 import { probeInPoll, probeInWindow, type Prober } from './probe.js';
 import {
   differs,
@@ -102,6 +102,7 @@ export const changeTrackingReader: FeedReader = {
             connection,
             follower.feed.selection,
             changesSql(follower, parameters),
+            originSince(follower.position),
             parameters,
           );
         };
@@ -119,6 +120,21 @@ export const changeTrackingReader: FeedReader = {
 
 function changesSql({ feed, position }: Follower, parameters: Parameters): string {
   return `CHANGETABLE(CHANGES ${tableOf(feed)}, ${parameters.add(versionOf(position))})`;
+}
+
+/** A key that was deleted and inserted again is reported as an update, so only its creation version tells. */
+function originSince(position: Position): OriginReading {
+  const since = versionOf(position);
+  return {
+    readings: ['c.SYS_CHANGE_VERSION', 'c.SYS_CHANGE_CREATION_VERSION'].map((sql) => ({
+      sql,
+      parse: String,
+    })),
+    originOf: ([version, created]) => ({
+      transaction: String(version),
+      inserted: typeof created === 'string' && BigInt(created) > since,
+    }),
+  };
 }
 
 /** Undefined where no version has moved, and so nothing was asked. */
@@ -151,27 +167,37 @@ function positionNow({ version, fork, tables }: Tracking, feed: Feed): Position 
 }
 
 /** Where the follower will stand once it has all changes up to now, if they can still be had. */
-function advance(tracking: Tracking, { feed, position }: Follower): Position | LostPosition {
-  const next = positionNow(tracking, feed);
-  const table = tracking.tables.get(tableOf(feed));
-  if (isLost(next) || !table) return next;
-  if (differs(position.fork, tracking.fork) || versionOf(position) > versionOf(next)) return RESTORED;
-  if (position.objectId !== table.object_id) return replaced(feed);
-  // TRUNCATE sets begin_version to the present version, which shows nothing where it already had that value.
-  const emptied = position.hadRows === true && table.first_rows === '0';
-  if (
-    position.beginVersion !== table.begin_version ||
-    differs(position.sideTable, table.side_table) ||
-    emptied
-  ) {
-    return { lost: `${labelOf(feed)} was truncated, or its Change Tracking was turned off and on.` };
-  }
-  if (versionOf(position) < BigInt(table.min_version ?? 0)) {
+function advance(tracking: Tracking, follower: Follower): Position | LostPosition {
+  const { feed, position } = follower;
+  const next = breakSince(tracking, follower) ?? positionNow(tracking, feed);
+  if (isLost(next)) return next;
+  if (versionOf(position) < BigInt(tracking.tables.get(tableOf(feed))?.min_version ?? 0)) {
     return {
       lost: `Changes to ${labelOf(feed)} passed the source's retention period before they were read.`,
     };
   }
   return next;
+}
+
+function breakSince(
+  { version, fork, tables }: Tracking,
+  { feed, position }: Follower,
+): LostPosition | undefined {
+  if (differs(position.fork, fork) || (version !== null && versionOf(position) > BigInt(version)))
+    return RESTORED;
+  const table = tables.get(tableOf(feed));
+  if (!table) return undefined;
+  if (position.objectId !== table.object_id) return replaced(feed);
+  // TRUNCATE sets begin_version to the present version, which shows nothing where it already had that value.
+  const emptied = position.hadRows === true && table.first_rows === '0';
+  // A login that may not read the changes may not be shown that version either.
+  const isHidden = table.min_version === null && table.begin_version === null;
+  const beganAgain = !isHidden && position.beginVersion !== table.begin_version;
+  if (!beganAgain && !emptied && !differs(position.sideTable, table.side_table)) return undefined;
+  return {
+    lost: `${labelOf(feed)} was truncated, or its Change Tracking was turned off and on.`,
+    broken: true,
+  };
 }
 
 function versionOf(position: Position): bigint {

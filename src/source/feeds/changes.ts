@@ -1,16 +1,34 @@
 import type { SourceRow } from '../../common/values.js';
 import type { Connection } from '../connection.js';
+import type { Reading } from '../exact-values.js';
 import { sameKeyCondition } from '../key-conditions.js';
 import { keyIdentifier, keyText } from '../keys.js';
 import { readingsOf, selectedColumns, streamRows, streamSelection } from '../row-codec.js';
-import { type Parameters, relationSql, whereSql } from '../sql.js';
-import type { ChangeBatch, Selection } from '../types.js';
+import {
+  columnList,
+  columnSql,
+  distinctColumns,
+  type Parameters,
+  quote,
+  relationSql,
+  whereSql,
+} from '../sql.js';
+import type { ChangeBatch, ChangeOrigin, Selection } from '../types.js';
 
 export interface Change {
   /** Only the key, for a delete. */
   readonly row: SourceRow;
   readonly deleted: boolean;
+  readonly origin?: ChangeOrigin;
 }
+
+/** How a change's origin is selected, and made from the values that come back. */
+export interface OriginReading {
+  readonly readings: readonly Reading[];
+  readonly originOf: (values: SourceRow) => ChangeOrigin;
+}
+
+const PRESENT = quote('twinsync present');
 
 /** Keeps the last change of each key. A read outside a snapshot can meet a row twice. */
 export function toBatch(selection: Selection, changes: readonly Change[]): ChangeBatch {
@@ -19,8 +37,12 @@ export function toBatch(selection: Selection, changes: readonly Change[]): Chang
   for (const change of changes) last.set(identify(keyText(selection, change.row)), change);
   const rows: SourceRow[] = [];
   const deletedKeys: SourceRow[] = [];
-  for (const { row, deleted } of last.values()) (deleted ? deletedKeys : rows).push(row);
-  return { rows, deletedKeys };
+  const origins = new Map<SourceRow, ChangeOrigin>();
+  for (const { row, deleted, origin } of last.values()) {
+    (deleted ? deletedKeys : rows).push(row);
+    if (origin) origins.set(row, origin);
+  }
+  return origins.size > 0 ? { rows, deletedKeys, origins } : { rows, deletedKeys };
 }
 
 /** The rows that meet the conditions, as changes. */
@@ -41,27 +63,48 @@ export async function* rowsWhere(
 /**
  * The present state of the keys that `keysSql` lists. The table decides, whatever operation was recorded: a key
  * with no row is deleted. Where the row now spells its key in another way, the listed spelling is deleted too.
+ * The list is called `c`, and `origin` reads from it.
  */
 export async function* presentStateOf(
   connection: Connection,
   selection: Selection,
   keysSql: string,
+  origin: OriginReading,
   parameters: Parameters,
 ): AsyncGenerator<ChangeBatch> {
   const { relation, key } = selection;
   const columns = selectedColumns(selection);
-  const readings = [...readingsOf(relation, columns), ...readingsOf(relation, key, 'c')];
-  const from = `FROM ${keysSql} AS c LEFT JOIN ${relationSql(relation)} AS x ON ${sameKeyCondition(key, 'x', 'c')}`;
+  const { table, witness } = joinedSide(selection);
+  const readings = [
+    ...readingsOf(relation, columns),
+    ...readingsOf(relation, key, 'c'),
+    ...origin.readings,
+    { sql: `CASE WHEN ${witness} IS NULL THEN 0 ELSE 1 END`, parse: Number },
+  ];
+  const from = `FROM ${keysSql} AS c LEFT JOIN ${table} AS x ON ${sameKeyCondition(key, 'x', 'c')}`;
+  const originAt = columns.length + key.length;
 
   for await (const joined of streamRows(connection, readings, from, parameters)) {
     const deletes: Change[] = [];
     const upserts: Change[] = [];
-    for (const both of joined) {
-      const listed = both.slice(columns.length);
-      if (both[0] !== null) upserts.push({ row: both.slice(0, columns.length), deleted: false });
+    for (const all of joined) {
+      const listed = all.slice(columns.length, originAt);
+      const own = origin.originOf(all.slice(originAt, -1));
+      const isPresent = all.at(-1) === 1;
+      if (isPresent) upserts.push({ row: all.slice(0, columns.length), deleted: false, origin: own });
       // Where both turn out to be one key after all, the row overrides this delete.
-      if (listed.some((value, index) => value !== both[index])) deletes.push({ row: listed, deleted: true });
+      if (!isPresent || listed.some((value, index) => value !== all[index]))
+        deletes.push({ row: listed, deleted: true, origin: own });
     }
     yield toBatch(selection, [...deletes, ...upserts]);
   }
+}
+
+/** The table for an outer join, and a column of it that is NULL only where the join found no row. */
+function joinedSide(selection: Selection): { table: string; witness: string } {
+  const table = relationSql(selection.relation);
+  const filled = selection.key.find(({ nullable }) => !nullable);
+  if (filled) return { table, witness: columnSql(filled) };
+  const list = columnList(distinctColumns(selectedColumns(selection)));
+  return { table: `(SELECT 1 AS ${PRESENT}, ${list} FROM ${table} AS x)`, witness: `x.${PRESENT}` };
 }

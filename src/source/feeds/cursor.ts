@@ -7,27 +7,17 @@ import { columnSql, literal, Parameters, whereSql } from '../sql.js';
 import type { Feed, Follower, LostPosition, Position } from '../types.js';
 import { rowsWhere } from './changes.js';
 import { isBelow, isTimeCursor, secondsUntilFinal, stepBack } from './cursor-values.js';
-import {
-  differs,
-  type FeedReader,
-  isLost,
-  labelOf,
-  NOT_QUIET,
-  replaced,
-  RESTORED,
-  tableOf,
-} from './reader.js';
+import { type History, watchingLoss, watchingMarks } from './history.js';
+import { type FeedReader, isLost, labelOf, NOT_QUIET, tableOf } from './reader.js';
 import { watchedColumn } from './watched-column.js';
 
 // A position holds the highest value seen, and each window reads from an overlap below it. A time that has been
 // the highest for longer than any commit may be late is `final`: an idle table's last rows are then left alone.
 
-interface Marks {
+interface Marks extends History {
   readonly highest: string | null;
   /** The server's clock, in seconds since 2020 UTC. */
   readonly clock: number;
-  readonly fork: string | null;
-  readonly objectId: number | null;
 }
 
 const CLOCK_SQL = `DATEDIFF(second, CAST('2020-01-01' AS datetime2), SYSUTCDATETIME())`;
@@ -105,9 +95,18 @@ function nowSql({ type, scale }: SourceColumn): string {
   return `CAST(SYSDATETIME() AS ${type === 'datetime2' ? `datetime2(${scale})` : type})`;
 }
 
-function positionNow({ highest, clock, fork, objectId }: Marks, feed: Feed): Position {
+function positionNow(marks: Marks, feed: Feed, before?: Position): Position {
   const { name, type } = watchedColumn(feed);
-  return { feed: 'cursor', column: name, type, value: highest, seenAt: clock, final: false, fork, objectId };
+  const history = watchingMarks(marks, feed, before);
+  return {
+    feed: 'cursor',
+    column: name,
+    type,
+    value: marks.highest,
+    seenAt: marks.clock,
+    final: false,
+    ...history,
+  };
 }
 
 function advance(marks: Marks, follower: Follower): Position | LostPosition {
@@ -116,8 +115,8 @@ function advance(marks: Marks, follower: Follower): Position | LostPosition {
   if (position.column !== column.name || position.type !== column.type) {
     return { lost: `The cursor of ${labelOf(feed)} is now ${column.name} (${column.type}).` };
   }
-  if (differs(position.fork, marks.fork)) return RESTORED;
-  if (differs(position.objectId, marks.objectId)) return replaced(feed);
+  const loss = watchingLoss(marks, follower);
+  if (loss?.broken) return loss;
 
   const { highest } = marks;
   if (!isTimeCursor(column)) {
@@ -125,12 +124,14 @@ function advance(marks: Marks, follower: Follower): Position | LostPosition {
     if (highest !== null && bound !== null && isBelow(column, highest, bound)) {
       return {
         lost: `The cursor ${column.name} of ${labelOf(feed)} has gone back by more than its overlap.`,
+        broken: true,
       };
     }
   }
-  if (highest !== position.value) return positionNow(marks, feed);
+  if (loss) return loss;
+  if (highest !== position.value) return positionNow(marks, feed, position);
   const age = marks.clock - Number(position.seenAt);
   const final =
     highest !== null && isTimeCursor(column) && age > secondsUntilFinal(column, feed.watches?.overlap ?? 0);
-  return { ...position, final };
+  return { ...position, ...watchingMarks(marks, feed, position), final };
 }

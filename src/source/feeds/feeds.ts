@@ -1,15 +1,29 @@
 import { asTwinsyncError } from '../../common/errors.js';
+import type { Tuning } from '../../settings/types.js';
+import type { Connection } from '../connection.js';
 import type { Pool } from '../pool.js';
 import { beginSession } from '../session.js';
 import { groupBy } from '../sql.js';
-import type { Feed, FeedKind, Follower, LostPosition, PollResult, Position, Window } from '../types.js';
+import type {
+  Feed,
+  FeedKind,
+  Follower,
+  LostPosition,
+  PollResult,
+  Position,
+  Window,
+  WindowOptions,
+} from '../types.js';
 import type { CaptureJob } from './capture-job.js';
 import { cdcReader } from './cdc.js';
 import { changeTrackingReader } from './change-tracking.js';
 import { cursorReader } from './cursor.js';
-import { type FeedReader, labelOf, NOT_QUIET, type OpenedParts } from './reader.js';
+import { breakSince, readHistories } from './history.js';
+import { type FeedReader, isLost, labelOf, NOT_QUIET, type OpenedParts } from './reader.js';
 import { rowversionReader } from './rowversion.js';
 import { scanReader } from './scan.js';
+
+type Part = Window['parts'][number];
 
 /** Hands feeds of mixed kinds to their readers, and puts the answers back in order. */
 export class Feeds {
@@ -18,10 +32,11 @@ export class Feeds {
   constructor(
     private readonly pool: Pool,
     private readonly job: CaptureJob,
+    tuning: Tuning,
   ) {
     this.readers = {
       changeTracking: changeTrackingReader,
-      cdc: cdcReader(job),
+      cdc: cdcReader(job, tuning.rangeRows),
       rowversion: rowversionReader,
       cursor: cursorReader,
       scan: scanReader,
@@ -55,14 +70,15 @@ export class Feeds {
   withWindow<Result>(
     followers: readonly Follower[],
     work: (window: Window) => Promise<Result>,
+    options: WindowOptions = {},
   ): Promise<Result> {
     return this.pool.borrow(async (connection) => {
       const prepared: [Follower[], () => Promise<OpenedParts>][] = [];
       for (const [kind, own] of byKind(followers))
-        prepared.push([own, await this.readers[kind].prepare(connection, own)]);
+        prepared.push([own, await this.readers[kind].prepare(connection, own, options)]);
 
       const session = await beginSession(connection);
-      const parts = new Map<Follower, Window['parts'][number]>();
+      const parts = new Map<Follower, Part>();
       const opened: OpenedParts[] = [];
       for (const [own, open] of prepared) {
         const some = await open();
@@ -71,13 +87,30 @@ export class Feeds {
       }
       return work({
         session,
-        parts: followers.map((follower) => parts.get(follower) ?? otherFeed(follower)),
+        parts: await withBreaks(
+          connection,
+          followers.map((one) => [one, parts.get(one) ?? otherFeed(one)]),
+        ),
         async confirm() {
           for (const { confirm } of opened) await confirm?.();
         },
       });
     });
   }
+}
+
+/** A feed that is off or was exchanged cannot see a break that came with it, so each harmless loss is checked. */
+async function withBreaks(
+  connection: Connection,
+  parts: readonly (readonly [Follower, Part])[],
+): Promise<Part[]> {
+  const looksHarmless = (part: Part): boolean => isLost(part) && !part.broken;
+  const doubtful = parts.flatMap(([{ feed }, part]) => (looksHarmless(part) ? [feed] : []));
+  if (doubtful.length === 0) return parts.map(([, part]) => part);
+  const historyOf = await readHistories(connection, doubtful);
+  return parts.map(([one, part]) =>
+    looksHarmless(part) ? (breakSince(historyOf(one.feed), one) ?? part) : part,
+  );
 }
 
 /** Leaves out those whose position belongs to another kind of feed. */

@@ -78,7 +78,7 @@ export function offerChangeTracking(survey: Survey, selection: Selection): Offer
 export function offerCdc(survey: Survey, selection: Selection): Offer | Obstacle {
   const { relation, key } = selection;
   if (relation.kind !== 'table' || !relation.table) return blocked('it is not a table');
-  if (!relation.keys.some((one) => isKeyOf(selection, one)))
+  if (![...relation.keys, ...(relation.nullableKeys ?? [])].some((one) => isKeyOf(selection, one)))
     return blocked('no unique index backs its source key');
   if (key.some((column) => column.computed)) return blocked('its key is computed');
 

@@ -1,7 +1,15 @@
 import { TwinsyncError } from '../../common/errors.js';
 import type { Connection } from '../connection.js';
 import { relationSql } from '../sql.js';
-import type { Feed, Follower, LostPosition, PollResult, Position, WindowPart } from '../types.js';
+import type {
+  Feed,
+  Follower,
+  LostPosition,
+  PollResult,
+  Position,
+  WindowOptions,
+  WindowPart,
+} from '../types.js';
 
 export interface OpenedParts {
   readonly parts: readonly (WindowPart | LostPosition)[];
@@ -13,12 +21,19 @@ export interface FeedReader {
   start(connection: Connection, feeds: readonly Feed[]): Promise<Position[]>;
   poll(connection: Connection, followers: readonly Follower[]): Promise<PollResult[]>;
   /** Is called before the session's snapshot begins, and gives what is to be called within it. */
-  prepare(connection: Connection, followers: readonly Follower[]): Promise<() => Promise<OpenedParts>>;
+  prepare(
+    connection: Connection,
+    followers: readonly Follower[],
+    options: WindowOptions,
+  ): Promise<() => Promise<OpenedParts>>;
 }
 
 export const NOT_QUIET: PollResult = { quiet: false };
 
-export const RESTORED: LostPosition = { lost: 'The source database was restored, or failed over with loss.' };
+export const RESTORED: LostPosition = {
+  lost: 'The source database was restored, or failed over with loss.',
+  broken: true,
+};
 
 export function unchanged(next: Position): WindowPart {
   return { next, changes: async function* () {} };
@@ -38,12 +53,17 @@ export function labelOf(feed: Feed): string {
 }
 
 /** Whether a mark of the source's history has changed. One that the login cannot see proves nothing. */
-export function differs(stored: Position[string] | undefined, present: string | number | null): boolean {
-  return stored !== null && stored !== undefined && present !== null && stored !== present;
+export function differs(
+  stored: Position[string] | undefined,
+  present: Position[string] | undefined,
+): boolean {
+  return (stored ?? null) !== null && (present ?? null) !== null && stored !== present;
 }
 
+/** A view holds no records of its own, so making it again is no break. */
 export function replaced(feed: Feed): LostPosition {
-  return { lost: `${labelOf(feed)} was dropped and made again.` };
+  const lost = `${labelOf(feed)} was dropped and made again.`;
+  return feed.selection.relation.kind === 'table' ? { lost, broken: true } : { lost };
 }
 
 export function noLongerAvailable(reason: LostPosition): TwinsyncError {

@@ -6,17 +6,9 @@ import { valueSql } from '../exact-values.js';
 import { columnSql, Parameters } from '../sql.js';
 import type { Feed, Follower, LostPosition, Position } from '../types.js';
 import { rowsWhere } from './changes.js';
+import { type History, watchingLoss, watchingMarks } from './history.js';
 import { probeInPoll } from './probe.js';
-import {
-  differs,
-  type FeedReader,
-  isLost,
-  NOT_QUIET,
-  replaced,
-  RESTORED,
-  tableOf,
-  unchanged,
-} from './reader.js';
+import { type FeedReader, isLost, NOT_QUIET, RESTORED, tableOf, unchanged } from './reader.js';
 import { watchedColumn } from './watched-column.js';
 
 /** Versions are sixteen hex digits, which sort as the server sorts the bytes. */
@@ -106,15 +98,22 @@ async function readMarks(connection: Connection, feeds: readonly Feed[]): Promis
   return { lowestOpen: lowest.toString('hex'), lastUsed: used.toString('hex'), fork, objectIds };
 }
 
-function positionNow(marks: Marks, feed: Feed): Position {
-  const objectId = marks.objectIds.get(tableOf(feed)) ?? null;
-  return { feed: 'rowversion', from: marks.lowestOpen, fork: marks.fork, objectId };
+function historyOf({ fork, objectIds }: Marks, feed: Feed): History {
+  return { fork, objectId: objectIds.get(tableOf(feed)) ?? null };
 }
 
-function advance(marks: Marks, { feed, position }: Follower): Position | LostPosition {
-  if (differs(position.fork, marks.fork) || String(position.from) > marks.lowestOpen) return RESTORED;
-  if (differs(position.objectId, marks.objectIds.get(tableOf(feed)) ?? null)) return replaced(feed);
-  return positionNow(marks, feed);
+function positionNow(marks: Marks, feed: Feed, before?: Position): Position {
+  return {
+    feed: 'rowversion',
+    from: marks.lowestOpen,
+    ...watchingMarks(historyOf(marks, feed), feed, before),
+  };
+}
+
+function advance(marks: Marks, follower: Follower): Position | LostPosition {
+  const { feed, position } = follower;
+  if (String(position.from) > marks.lowestOpen) return RESTORED;
+  return watchingLoss(historyOf(marks, feed), follower) ?? positionNow(marks, feed, position);
 }
 
 function mayHaveChanges(marks: Marks, { feed, position }: Follower): boolean {

@@ -1,0 +1,82 @@
+import type { SourceColumn, SourceRow } from '../../common/values.js';
+import type { Connection } from '../connection.js';
+import { readingsOf, selectedColumns, streamRows } from '../row-codec.js';
+import { columnList, distinctColumns, Parameters } from '../sql.js';
+import type { ChangeBatch } from '../types.js';
+import type { CapturedColumns } from './capture-instances.js';
+import { type Stretch, stretchSql } from './cdc-stretch.js';
+import { type Change, type OriginReading, presentStateOf, toBatch } from './changes.js';
+import { noLongerAvailable } from './reader.js';
+
+const COMMAND_ORDER = ['c.[__$start_lsn]', 'c.[__$command_id]', 'c.[__$seqval]', 'c.[__$operation]'];
+const [DELETE, BEFORE_UPDATE] = [1, 3];
+
+const ORIGIN: OriginReading = {
+  readings: [{ sql: 'c.[__$start_lsn]' }, { sql: 'c.[__$inserted]', parse: Number }],
+  originOf: ([lsn, inserted]) => ({
+    transaction: Buffer.isBuffer(lsn) ? lsn.toString('hex') : String(lsn),
+    inserted: inserted === 1,
+  }),
+};
+
+/** Whether the change table lacks a selected column, or cannot be relied on for it. */
+export function isReadFromTable({ follower, instance }: Stretch, captured: CapturedColumns): boolean {
+  return !selectedColumns(follower.feed.selection).every((column) => captured.vouchesFor(instance, column));
+}
+
+/**
+ * The server reduces the changes to the last of each key, so a delete that is only half of an update never
+ * leaves it. The image before an update counts as a delete, which stands only where the key itself changed.
+ */
+export async function* changesOf(
+  connection: Connection,
+  stretch: Stretch,
+  captured: CapturedColumns,
+): AsyncGenerator<ChangeBatch> {
+  const { selection } = stretch.follower.feed;
+  const { relation, key } = selection;
+  if (!key.every((column) => captured.holds(stretch.instance, column)))
+    throw noLongerAvailable({ lost: `The capture instance of ${relation.label} lacks a key column.` });
+  const parameters = new Parameters();
+  if (isReadFromTable(stretch, captured)) {
+    yield* presentStateOf(
+      connection,
+      selection,
+      lastChangesSql(stretch, key, parameters),
+      ORIGIN,
+      parameters,
+    );
+    return;
+  }
+
+  const columns = selectedColumns(selection);
+  const operation = { sql: 'c.[__$operation]', parse: Number };
+  const readings = [...readingsOf(relation, columns, 'c'), ...ORIGIN.readings, operation];
+  const rest = `FROM ${lastChangesSql(stretch, columns, parameters)} AS c ORDER BY ${COMMAND_ORDER.join(', ')}`;
+  const toChange = (all: SourceRow): Change => {
+    const deleted = all.at(-1) === DELETE || all.at(-1) === BEFORE_UPDATE;
+    const origin = ORIGIN.originOf(all.slice(columns.length, -1));
+    return { row: all.slice(0, deleted ? key.length : columns.length), deleted, origin };
+  };
+  for await (const rows of streamRows(connection, readings, rest, parameters))
+    yield toBatch(selection, rows.map(toChange));
+}
+
+/**
+ * A derived table of each key's last change, and whether any of its changes brought the key into being.
+ * The two halves of an update share a sequence value, even where they are recorded as a delete and an insert.
+ * So a key is new where a sequence value has an image of it from after the change, and none from before.
+ */
+function lastChangesSql(stretch: Stretch, columns: readonly SourceColumn[], parameters: Parameters): string {
+  const key = columnList(stretch.follower.feed.selection.key, 'c');
+  const kept = `${columnList(distinctColumns(columns), 'c')}, ${COMMAND_ORDER.join(', ')}`;
+  const marked = `SELECT ${kept},
+      MIN(CASE WHEN c.[__$operation] IN (${DELETE}, ${BEFORE_UPDATE}) THEN 0 ELSE 1 END)
+        OVER (PARTITION BY ${key}, c.[__$start_lsn], c.[__$seqval]) AS [__$new]
+    FROM ${stretchSql(stretch, parameters)}`;
+  const newestFirst = COMMAND_ORDER.map((name) => `${name} DESC`).join(', ');
+  const ranked = `SELECT ${kept}, MAX(c.[__$new]) OVER (PARTITION BY ${key}) AS [__$inserted],
+      ROW_NUMBER() OVER (PARTITION BY ${key} ORDER BY ${newestFirst}) AS [__$rank]
+    FROM (${marked}) AS c`;
+  return `(SELECT ${kept}, c.[__$inserted] FROM (${ranked}) AS c WHERE c.[__$rank] = 1)`;
+}
