@@ -8,7 +8,7 @@ import {
   type TwinDefinition,
 } from './definitions.js';
 import { badMapping, expectList, expectNames, expectObject, expectOptions, expectText } from './faults.js';
-import { fingerprintOf } from './fingerprint.js';
+import { haveSameFingerprint } from './fingerprint/fingerprinter.js';
 
 // Mixins, a twin and its extensions are layers. A layer overrides those that it builds on, and no others.
 
@@ -43,7 +43,7 @@ interface Layer {
 
 /** Deep equality tells closures apart, and the fingerprint sees into zod schemas. */
 function isAlike(a: unknown, b: unknown): boolean {
-  return a === b || (isDeepStrictEqual(a, b) && fingerprintOf(a) === fingerprintOf(b));
+  return a === b || (isDeepStrictEqual(a, b) && haveSameFingerprint(a, b));
 }
 
 export class Composition {

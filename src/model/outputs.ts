@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { planConditions } from './conditions.js';
 import type { Companion } from './definitions.js';
 import { badMapping } from './faults.js';
-import { fingerprintOf } from './fingerprint.js';
+import { matchesIn, type TwinFingerprints } from './fingerprint/twins.js';
 import { storeAlike } from './planner.js';
 import type { Planner } from './plans.js';
 import type { CompanionSpec, FieldSpec, IndexSpec, OutputSpec } from './spec.js';
@@ -11,16 +11,20 @@ import { tableBeside } from './target-names.js';
 
 export interface PlannedOutput {
   readonly spec: OutputSpec;
-  readonly identity: unknown;
+  /** All that decides its rows, for the fingerprint. */
+  readonly identity: object;
+  /** How each of its references is matched. The former fingerprint does not have this. */
+  readonly matches: ReadonlyMap<string, unknown>;
 }
 
-export function planOutput(planner: Planner, laid: Table): PlannedOutput {
+export function planOutput(planner: Planner, laid: Table, fingerprints: TwinFingerprints): PlannedOutput {
   const { name, table, key, softDelete, owns, yieldsTo, partitionBy } = laid;
   const slots = [...laid.slots.values()].sort((a, b) => Number(isSurrogateId(b)) - Number(isSurrogateId(a)));
   const planned = slots.map((slot) => ({ slot, ...planField(planner, slot) }));
   const fields = planned.map(({ spec }) => spec);
   const test = laid.conditions.length > 0 ? planConditions(planner, laid.conditions) : undefined;
   const companions = laid.companions.map((companion) => planCompanion(laid, fields, companion));
+  const matches = new Map(planned.map((plan) => [plan.slot.name, matchesIn(plan)]));
   const shared = { name, table, key, softDelete, owns, yieldsTo, companions, partitionBy };
   return {
     spec: {
@@ -28,8 +32,8 @@ export function planOutput(planner: Planner, laid: Table): PlannedOutput {
       fields,
       accepts: test && { reads: test.reads, bind: test.bind },
       indexes: indexesOf(laid),
-      keyFingerprint: fingerprintOf(
-        key.map((name) => planned.find(({ slot }) => slot.name === name)?.identity),
+      keyFingerprint: fingerprints.ofKey(
+        key.map((name) => [planned.find(({ slot }) => slot.name === name)?.identity, matches.get(name)]),
       ),
     },
     identity: {
@@ -37,6 +41,7 @@ export function planOutput(planner: Planner, laid: Table): PlannedOutput {
       fields: new Map(planned.map(({ slot, identity }) => [slot.name, [slot.columns, identity]])),
       accepts: test?.identity,
     },
+    matches,
   };
 }
 

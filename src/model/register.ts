@@ -1,7 +1,9 @@
 import { shortPath } from './call-site.js';
 import { twinIn, type TwinDefinition } from './definitions.js';
 import { badMapping } from './faults.js';
-import { fingerprintOf } from './fingerprint.js';
+import { withFingerprints } from './fingerprint/fingerprinter.js';
+import { formerFingerprintOf } from './fingerprint/former.js';
+import { endsOf, twinFingerprints, type TwinFingerprints } from './fingerprint/twins.js';
 import { layoutOf } from './layout.js';
 import { assertMirrorsFit, parentsFirst, planOutput } from './outputs.js';
 import { createPlanner } from './planner.js';
@@ -16,7 +18,10 @@ export function specsOf(twins: readonly AnyTwin[]): TwinSpec[] {
   const registry = new Registry(twins.map(expectTwin));
   assertNamesDiffer(registry.twins);
   const planner = createPlanner(registry);
-  const specs = registry.twins.map((twin) => within(twin, () => specOf(planner, twin)));
+  const specs = withFingerprints((fingerprintOf) => {
+    const fingerprints = twinFingerprints(planner, fingerprintOf);
+    return registry.twins.map((twin) => within(twin, () => specOf(planner, twin, fingerprints)));
+  });
   assertNamesFit(specs);
   return specs;
 }
@@ -27,29 +32,32 @@ function expectTwin(given: unknown, index: number): TwinDefinition {
   throw badMapping(`Item ${index + 1} of the twins`, 'this is not a twin', 'Make it with twin().');
 }
 
-function specOf(planner: Planner, twin: TwinDefinition): TwinSpec {
+function specOf(planner: Planner, twin: TwinDefinition, fingerprints: TwinFingerprints): TwinSpec {
   const { settings, version, tables } = layoutOf(twin);
-  const { source, sourceKey, sourceDatabase, targetDatabase } = settings;
-  const outputs = tables.map((table) => planOutput(planner, table));
+  const outputs = tables.map((table) => planOutput(planner, table, fingerprints));
   const specs = parentsFirst(outputs.map(({ spec }) => spec));
   assertMirrorsFit(specs);
-  const fingerprint = fingerprintOf({
-    // A query that is read from a file has the line ends of the machine that checked it out.
-    source: 'query' in source ? { query: source.query.replaceAll('\r\n', '\n') } : source,
-    sourceKey,
-    sourceDatabase,
-    targetDatabase,
-    version,
-    outputs: new Map(outputs.map(({ spec, identity }) => [spec.name, identity])),
-  });
+  const shared = { ...endsOf(twin), sourceKey: settings.sourceKey, version };
+  // The name of an output begins with that of its twin, which does not count.
+  const partOf = (output: string | undefined): string | undefined => output?.slice(twin.name.length);
+  const parts = outputs.map(({ spec, identity, matches }) => ({
+    ...identity,
+    name: partOf(spec.name),
+    yieldsTo: partOf(spec.yieldsTo),
+    matches,
+  }));
   const file = twin.file && shortPath(twin.file);
   return {
     name: twin.name,
     file,
     ...settings,
     outputs: specs,
-    fingerprint,
-    formerFingerprint: () => fingerprint,
+    fingerprint: fingerprints.ofTwin({ ...shared, outputs: new Map(parts.map((part) => [part.name, part])) }),
+    formerFingerprint: () =>
+      formerFingerprintOf({
+        ...shared,
+        outputs: new Map(outputs.map(({ spec, identity }) => [spec.name, identity])),
+      }),
   };
 }
 

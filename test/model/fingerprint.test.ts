@@ -100,5 +100,5 @@ test('using a schema does not change it', () => {
 // Every installation maps all its rows again when this value changes.
 test('it is the same in every process and release', () => {
   const field = text.trim().map(functionOf('(v) => v.replace(/a/g, `${1n}`)')).check(z.string().max(9));
-  expect(hashOf(withField(field))).toMatchInlineSnapshot(`"4679f8a31280aac25c88c43dbc99205e"`);
+  expect(hashOf(withField(field))).toMatchInlineSnapshot(`"62e6632b8bb2ee851414b1f1afba880e"`);
 });

@@ -1,0 +1,58 @@
+import { types } from 'node:util';
+import { calleeOf, isCalled, nameOf, type Site } from './syntax.js';
+import { bodyAround, variableNamed, type Mention, type Scope, type Variable } from './variables.js';
+
+// Tells constants from state, such as counters and caches, by what the code of their file does to them.
+
+/** The writes that may happen once a function that begins at `start` is in use. The others only set a value up. */
+export function laterWrites(variable: Variable, start: number): Mention[] {
+  const home = bodyAround(variable.scope);
+  return variable.mentions.filter(({ writes, scope, site }) => {
+    if (!writes) return false;
+    if (writes !== 'variable') return runsWith(scope) !== home;
+    return bodyAround(scope) !== home || (site.node.start > start && !declaresEnum(site));
+  });
+}
+
+/** Whether a method such as `add` or `set` changes this value, and is not just a helper of that name. */
+export function isCollection(value: unknown): boolean {
+  return (
+    Array.isArray(value) ||
+    ArrayBuffer.isView(value) ||
+    [types.isMap, types.isSet, types.isDate].some((test) => test(value))
+  );
+}
+
+/** The body as part of which some code runs: a callback of `forEach`, for one, runs with its caller. */
+function runsWith(scope: Scope): Scope {
+  const body = bodyAround(scope);
+  const { site, parent } = body;
+  if (!parent) return body;
+  if (isCalled(site) || /^(?:forEach|reduce)$/.test(calleeOf(site.parent?.node) ?? ''))
+    return runsWith(parent);
+  const outer = bodyAround(parent);
+  const calls = privateName(site, parent)?.mentions;
+  return calls?.every((call) => isCalled(call.site) && bodyAround(call.scope) === outer) ? outer : body;
+}
+
+/** The variable that holds a function, unless other files may call it. */
+function privateName(site: Site, scope: Scope): Variable | undefined {
+  const declaration = site.node.type === 'FunctionDeclaration' ? site : site.parent;
+  const node = declaration?.node;
+  if (node?.type !== 'FunctionDeclaration' && node?.type !== 'VariableDeclarator') return undefined;
+  if (node.type === 'FunctionDeclaration' && declaration !== site) return undefined;
+  const statement = declaration === site ? site : declaration?.parent;
+  const name = node.id && nameOf(node.id, false);
+  return name && !statement?.parent?.node.type.startsWith('Export') ? variableNamed(name, scope) : undefined;
+}
+
+/** TypeScript writes an enum or a namespace as `(function (E) { … })(E || (E = {}))`. */
+function declaresEnum({ parent }: Site): boolean {
+  const either = parent?.parent;
+  const call = either?.parent?.node;
+  return (
+    either?.node.type === 'LogicalExpression' &&
+    call?.type === 'CallExpression' &&
+    call.callee.type === 'FunctionExpression'
+  );
+}

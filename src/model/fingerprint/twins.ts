@@ -1,0 +1,68 @@
+import type { TwinDefinition } from '../definitions.js';
+import { layoutOf } from '../layout.js';
+import type { FieldPlan, Planner } from '../plans.js';
+import type { FieldSpec } from '../spec.js';
+import type { Table } from '../table.js';
+import type { FingerprintOf } from './fingerprinter.js';
+
+/** Fingerprints in which no twin goes by its name, so that renaming one reads nothing again. */
+export interface TwinFingerprints {
+  ofTwin(identity: unknown): string;
+  ofKey(identity: unknown): string;
+}
+
+interface Output {
+  readonly twin: TwinDefinition;
+  readonly table: Table;
+}
+
+/** All that decides which rows a twin reads, and which database it writes. */
+export function endsOf(twin: TwinDefinition): object {
+  const { source, sourceDatabase, targetDatabase } = layoutOf(twin).settings;
+  return {
+    // A query that is read from a file has the line ends of the machine that checked it out.
+    source: 'query' in source ? { query: source.query.replaceAll('\r\n', '\n') } : source,
+    sourceDatabase,
+    targetDatabase,
+  };
+}
+
+/** How a reference is matched, and how those are that it is matched by. A field's identity does not say. */
+export function matchesIn({ spec, items = [] }: { spec: FieldSpec; items?: readonly FieldPlan[] }): unknown {
+  return spec.is === 'ref' ? [spec.matches, items.map(matchesIn)] : undefined;
+}
+
+export function twinFingerprints(planner: Planner, fingerprintOf: FingerprintOf): TwinFingerprints {
+  const outputs = new Map<unknown, Output>(
+    planner.registry.twins.flatMap((twin) =>
+      layoutOf(twin).tables.map((table) => [table.name, { twin, table }]),
+    ),
+  );
+
+  /** The planner names a parent as `{ twin, output }`. What a mapping's author wrote in that shape is frozen. */
+  function outputNamed(value: unknown): Output | undefined {
+    if (typeof value !== 'object' || value === null || Object.isFrozen(value)) return undefined;
+    return 'twin' in value && 'output' in value ? outputs.get(value.output) : undefined;
+  }
+
+  function describingParentsBy(describeParent: (parent: Output) => unknown): (identity: unknown) => string {
+    const substitute = (value: object): unknown => {
+      const parent = 'parent' in value && outputNamed(value.parent);
+      if (parent) return { ...value, parent: describeParent(parent) };
+      // A name by itself is the link from a variant's table to its base, and stands for the key of that base.
+      const base = outputNamed(value)?.table;
+      if (!base) return value;
+      return base.key
+        .flatMap((name) => base.slots.get(name) ?? [])
+        .map((slot) => planner.plan(slot))
+        .map((plan) => [plan.identity, matchesIn(plan)]);
+    };
+    return (identity) => fingerprintOf(identity, substitute);
+  }
+
+  return {
+    ofTwin: describingParentsBy(({ twin, table }) => [endsOf(twin), table.table]),
+    // A key holds a value of the parent's target table, wherever that table's rows come from.
+    ofKey: describingParentsBy(({ table }) => table.table),
+  };
+}
