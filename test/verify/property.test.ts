@@ -1,29 +1,28 @@
-import fc from 'fast-check';
 import { dryRun, verify } from 'twinsync';
 import { expect, it } from 'vitest';
+import { dice } from '../histories/dice.js';
+import { World } from '../histories/world.js';
 import { withCleanup } from '../support/cleanup.js';
 import { setUp, written } from '../sync/harness.js';
-import { World, worlds } from '../sync/random-world.js';
 import { lines } from './harness.js';
 
 const RUNS = Number(process.env.PROPERTY_RUNS ?? 1);
 const SEED = Number(process.env.PROPERTY_SEED ?? 20240229);
 
-async function play({ shapes, rounds }) {
-  const world = new World(shapes, 'scan');
+async function play(seed) {
+  const world = new World(dice(`${seed}`), 'scan');
   const { source, target, sync, options } = await setUp({ source: world.schema });
   const given = options(world.twins, { tuning: { batchRows: 5, rangeRows: 8 } });
-  const change = (steps) => source.run(steps.map((step) => world.apply(step)).join('\n'));
-  await change(rounds[0]);
+  await source.run(world.writes());
   expect(written(await dryRun(given))).toEqual(written(await sync(world.twins)));
-  await change(rounds[1]);
+  await source.run(world.writes());
   await sync(world.twins);
   expect(lines(await verify(given))).toEqual([]);
   expect(written(await dryRun(given))).toEqual({});
 
   const expected = {};
   for (const { name, soft } of world.tables) {
-    const spoil = `UPDATE ${name} SET n = n + 1 WHERE code % 2 = 0 ${soft ? 'AND deleted_at IS NULL' : ''} RETURNING 1`;
+    const spoil = `UPDATE ${name} SET n = n + 1 WHERE n % 2 = 0 ${soft ? 'AND deleted_at IS NULL' : ''} RETURNING 1`;
     expected[name] = [0, 0, (await target.query(spoil)).length];
   }
   const { twins } = await verify(given);
@@ -35,7 +34,6 @@ it(
   'finds just the damage in random schemas after random histories',
   { timeout: RUNS * 120_000 },
   async () => {
-    const property = fc.asyncProperty(worlds, (world) => withCleanup(() => play(world)));
-    await fc.assert(property, { seed: SEED, numRuns: RUNS, endOnFailure: true, unbiased: true });
+    for (let run = 0; run < RUNS; run++) await withCleanup(() => play(SEED + run));
   },
 );
