@@ -5,6 +5,7 @@ import { probeRedis } from '../runtime/redis-probe.js';
 import { type CheckedTwin, type CheckFinding, checkPipeline, errorFinding } from '../verify/check/index.js';
 import { eachPipeline } from '../verify/pipelines.js';
 import { closing, contextFor, type Options, specsFor } from './context.js';
+import { oversightFor } from './progress.js';
 
 export interface CheckResult {
   /** `ready`: there are no errors. `invalid`: a mapping or setting is wrong. `failed`: there are only other errors. */
@@ -34,10 +35,11 @@ export async function check(options: Options = {}): Promise<CheckResult> {
   const databases = new Databases(settings, specs, logger);
   return closing(databases, options.signal, async () => {
     const { redis, tuning } = settings;
+    const oversight = oversightFor(settings, options);
     const [{ results, failures }] = await Promise.all([
       eachPipeline(databases.pipelines, async (pipeline) => ({
         pipeline,
-        ...(await checkPipeline(pipeline, !redis)),
+        ...(await checkPipeline(pipeline, !redis, oversight)),
       })),
       redis && probeRedis(redis, Math.min(tuning.silenceTimeoutMs, REDIS_TIMEOUT_MS)).catch(fail),
     ]);

@@ -2,15 +2,18 @@ import type { Problem } from '../common/errors.js';
 import { Databases } from '../runtime/databases.js';
 import type { FeedKind, Warning } from '../source/types.js';
 import type { Pipeline } from '../plan/pipeline.js';
-import { draftPlan, tablesOf } from '../plan/index.js';
+import { tablesOf } from '../plan/index.js';
 import type { Group } from '../plan/types.js';
+import { restartWarning } from '../sync/lifecycle/describe.js';
+import { assertCanStart, errorsByTwin } from '../sync/lifecycle/findings.js';
 import {
-  assertCanStart,
   chosenGroups,
-  errorFor,
   type Intent,
+  isNamed,
   planInputs,
-} from '../sync/lifecycle/install.js';
+  type Survey,
+  survey,
+} from '../sync/lifecycle/survey.js';
 import type { Forecast, SampleChange } from '../verify/dry-run/forecast.js';
 import { forecastGroup } from '../verify/dry-run/index.js';
 import { eachPipeline, type PipelineFailure } from '../verify/pipelines.js';
@@ -32,6 +35,9 @@ export interface TwinForecast {
   readonly deleted: number;
   /** Source rows. */
   readonly parked: number;
+  /** Target rows that twinsync did not write and would take over, and those of them whose values would change. */
+  readonly adopted: number;
+  readonly overwritten: number;
   /** Up to three for each action. */
   readonly samples: readonly SampleChange[];
   readonly warnings: readonly Warning[];
@@ -61,7 +67,7 @@ export async function dryRun(options: SyncOptions = {}): Promise<DryRunResult> {
   const specs = await specsFor(options, settings);
   const intent: Intent = {
     twins: checkedNames(options.twins, specs),
-    request: { allow: options.acceptNewSource ? ['newSource'] : [] },
+    allow: options.acceptNewSource ? ['newSource'] : [],
   };
   const databases = new Databases(settings, specs, logger);
   const oversight = oversightFor(settings, options);
@@ -88,28 +94,32 @@ async function forecast(
   { allowMassDelete = false }: SyncOptions,
 ): Promise<{ ddl: DryRunResult['ddl'][number]; twins: TwinForecast[] }> {
   const { target, tenant, tuning } = pipeline;
-  const draft = await draftPlan(target, await planInputs(pipeline, intent));
+  const draft = await survey(pipeline, await planInputs(pipeline), intent);
   const groups = chosenGroups(draft, intent);
   await assertCanStart(pipeline, draft, groups);
 
   const inspection = inspect(pipeline, draft, oversight);
-  const sound = groups.filter(({ findings }) => findings.length === 0);
+  const mayDeleteMuch = (twin: string): boolean => allowMassDelete && isNamed(intent, twin);
   const forecasts = new Map<Group, Forecast[]>();
-  await inParallel(sound, tuning.concurrency, async (group) => {
-    forecasts.set(group, await forecastGroup(inspection, group, allowMassDelete));
+  await inParallel(groups, tuning.concurrency, async (group) => {
+    forecasts.set(group, await forecastGroup(inspection, draft, group, mayDeleteMuch));
   });
-  const twins = groups.flatMap((group) => forecasts.get(group)?.map(resultOf) ?? heldUp(group));
+  const twins = groups.flatMap((group) => [
+    ...(forecasts.get(group) ?? []).map((one) => resultOf(draft, one)),
+    ...stopped(group),
+  ]);
   return {
     ddl: {
       tenant: tenant.name,
       target: target.label,
-      statements: statementsFor(tablesOf(sound), draft.features.schemas),
+      statements: statementsFor(tablesOf(groups), draft.features.schemas),
     },
     twins: twins.map((twin) => ({ tenant: tenant.name, ...twin })),
   };
 }
 
-function resultOf({ twin, counts, changes, problem }: Forecast): Omit<TwinForecast, 'tenant'> {
+function resultOf({ decisions }: Survey, forecast: Forecast): Omit<TwinForecast, 'tenant'> {
+  const { twin, counts, changes, problem, adopted, overwritten } = forecast;
   return {
     twin: twin.name,
     feed: twin.feed.kind,
@@ -117,13 +127,22 @@ function resultOf({ twin, counts, changes, problem }: Forecast): Omit<TwinForeca
     updated: counts.update,
     deleted: counts.delete,
     parked: counts.park,
+    adopted,
+    overwritten,
     samples: changes,
-    warnings: twin.warnings,
+    warnings: [...twin.warnings, ...restartWarning(decisions.get(twin.name)), ...forecast.adoptionWarnings],
     ...(problem && { problem }),
   };
 }
 
-function heldUp({ members, findings }: Group): Omit<TwinForecast, 'tenant'>[] {
-  const nothing = { feed: null, inserted: 0, updated: 0, deleted: 0, parked: 0, samples: [], warnings: [] };
-  return members.map((twin) => ({ twin, ...nothing, problem: errorFor(findings).toJSON() }));
+function stopped(group: Group): Omit<TwinForecast, 'tenant'>[] {
+  const nothing = { inserted: 0, updated: 0, deleted: 0, parked: 0, adopted: 0, overwritten: 0 };
+  return [...errorsByTwin(group)].map(([twin, error]) => ({
+    twin,
+    feed: null,
+    ...nothing,
+    samples: [],
+    warnings: [],
+    problem: error.toJSON(),
+  }));
 }

@@ -2,7 +2,7 @@ import { TwinsyncError } from '../common/errors.js';
 import { type Failure, type ParkedRow, parkedRowsOf } from '../monitor/report.js';
 import { readParked } from '../state/parked-report.js';
 import type { TwinRecord } from '../state/status.js';
-import { checkedNames, type Options } from './context.js';
+import { checkedNames, contextFor, type Options, specsFor } from './context.js';
 import { readStates } from './states.js';
 import { syncOnce, type SyncOptions, type SyncResult } from './sync-once.js';
 
@@ -40,7 +40,12 @@ export async function listParked(options: ListParkedOptions = {}): Promise<Parke
 /** Syncs the twins that have parked rows, which reads each of those rows from the source again. */
 export async function retryParked(options: SyncOptions = {}): Promise<SyncResult> {
   const started = performance.now();
-  const { twins, failures } = await findParked(options, 0);
+  const { twins: parked, failures } = await findParked(options, 0);
+  // The target may also hold the parked rows of other projects.
+  const specs = parked.length > 0 ? await specsFor(options, (await contextFor(options)).settings) : [];
+  const twins = parked.filter(
+    ({ name }) => options.twins?.length || specs.some((spec) => spec.name === name),
+  );
   const names = [...new Set(twins.map(({ name }) => name))];
   const tenants = [...new Set(twins.map(({ tenant }) => tenant))].filter((tenant) => tenant !== '');
   const result = names.length === 0 ? undefined : await syncOnce({ ...options, twins: names, tenants });

@@ -1,7 +1,6 @@
 import { asTwinsyncError } from '../common/errors.js';
 import type { Failure } from '../monitor/report.js';
 import { Databases } from '../runtime/databases.js';
-import { stateVersion } from '../state/migrations.js';
 import { readRecords, type TwinRecord } from '../state/status.js';
 import type { Queryable } from '../target/transaction.js';
 import { closing, contextFor, type Options } from './context.js';
@@ -16,9 +15,7 @@ export async function readStates<State>(
   return closing(databases, options.signal, async () => {
     const { pipelines } = databases;
     const ends = await Promise.allSettled(
-      pipelines.map(async ({ target, tenant }) =>
-        read((await stateVersion(target)) === 0 ? [] : await readRecords(target, tenant.name), target),
-      ),
+      pipelines.map(async ({ target, tenant }) => read(await readRecords(target, tenant.name), target)),
     );
     const states = ends.flatMap((end) => (end.status === 'fulfilled' ? [end.value] : []));
     const failures = pipelines.flatMap(({ tenant, target }, at) => {

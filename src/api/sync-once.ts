@@ -2,14 +2,14 @@ import { asTwinsyncError, type Problem } from '../common/errors.js';
 import { catchUp, type Outcome } from '../runtime/catch-up.js';
 import { Engine } from '../runtime/engine.js';
 import type { FeedKind, Warning } from '../source/types.js';
-import type { Allowance } from '../state/twins.js';
+import type { Allowance } from '../state/heartbeats.js';
 import { checkedNames, closing, contextFor, type Options, specsFor } from './context.js';
 import { type ProgressOptions, watchProgress } from './progress.js';
 
 export interface SyncOptions extends Options, ProgressOptions {
   /** Only these, with the twins that they advance together with. */
   readonly twins?: readonly string[];
-  /** Lets a scan delete more than half of a large table. */
+  /** Lets a scan delete more than half of a large table. Like the next two, it covers the twins named, for this run. */
   readonly allowMassDelete?: boolean;
   /** Parks rows even when most of them fail, instead of stopping the twin. */
   readonly allowMassParking?: boolean;
@@ -67,7 +67,13 @@ async function run(options: SyncOptions, again: boolean): Promise<SyncResult> {
     newSource: options.acceptNewSource,
   };
   const allow = Object.entries(flags).flatMap(([name, isSet]) => (isSet ? [name as Allowance] : []));
-  const role = { leads: true, twins: checkedNames(options.twins, specs), request: { resync: again, allow } };
+  const role = {
+    leads: true,
+    runsOnce: true,
+    twins: checkedNames(options.twins, specs),
+    resync: again,
+    allow,
+  };
   const engine = new Engine(settings, specs, logger, role);
   return closing(engine, options.signal, async () => {
     if (options.onProgress) void watchProgress(engine, options.onProgress);

@@ -3,8 +3,9 @@ import { catchUp } from '../runtime/catch-up.js';
 import { Databases } from '../runtime/databases.js';
 import { Engine } from '../runtime/engine.js';
 import type { Pipeline } from '../plan/pipeline.js';
-import { draftPlan } from '../plan/index.js';
-import { chosenGroups, errorFor, isNamed, planInputs } from '../sync/lifecycle/install.js';
+import { errorsByTwin } from '../sync/lifecycle/findings.js';
+import { upgrade } from '../sync/lifecycle/install.js';
+import { chosenGroups, isNamed, planInputs, survey } from '../sync/lifecycle/survey.js';
 import type { Difference } from '../verify/findings.js';
 import { finishRepair, orderRepair } from '../verify/repair.js';
 import { eachPipeline, type PipelineFailure } from '../verify/pipelines.js';
@@ -73,8 +74,8 @@ export async function verify(options: VerifyOptions = {}): Promise<VerifyResult>
     pipeline: Pipeline,
     twins: readonly string[],
   ): Promise<Map<string, Problem | undefined>> => {
-    const request = { allow: allowMassDelete ? (['massDelete'] as const) : [] };
-    const engine = new Engine(settings, specs, logger, { leads: false, twins, request });
+    const allow = allowMassDelete ? (['massDelete'] as const) : [];
+    const engine = new Engine(settings, specs, logger, { leads: false, runsOnce: true, twins, allow });
     const track = engine.tracks[databases.pipelines.indexOf(pipeline)];
     return closing(engine, signal, async () => {
       const outcomes = track ? await catchUp(engine, track) : [];
@@ -84,6 +85,7 @@ export async function verify(options: VerifyOptions = {}): Promise<VerifyResult>
 
   return closing(databases, signal, async () => {
     const { results, failures } = await eachPipeline(databases.pipelines, async (pipeline) => {
+      if (options.repair) await upgrade(pipeline);
       const first = await compare(pipeline, names, oversight);
       const damaged = first.verified.filter(({ findings, problem }) => !problem && findings.damaged > 0);
       const repaired = options.repair ? await repair(pipeline, damaged, allowMassDelete, advance) : [];
@@ -111,12 +113,11 @@ async function compare(
   twins: readonly string[] | undefined,
   oversight: Oversight,
 ): Promise<{ verified: Verified[]; unplanned: TwinVerification[] }> {
-  const plan = await draftPlan(pipeline.target, await planInputs(pipeline, {}));
+  const plan = await survey(pipeline, await planInputs(pipeline), { twins });
   const inspection = inspect(pipeline, plan, oversight);
   const groups = chosenGroups(plan, { twins });
   const verified = new Map(groups.map((group): [typeof group, Verified[]] => [group, []]));
-  const sound = groups.filter(({ findings }) => findings.length === 0);
-  await inParallel(sound, pipeline.tuning.concurrency, async (group) => {
+  await inParallel(groups, pipeline.tuning.concurrency, async (group) => {
     verified.set(
       group,
       await verifyTwins(
@@ -126,14 +127,10 @@ async function compare(
       ),
     );
   });
-  const unplanned = groups.flatMap(({ members, findings }) =>
-    members.flatMap((twin) => {
-      if (findings.length === 0 || !isNamed({ twins }, twin)) return [];
-      const own = findings.filter((finding) => finding.twin === twin);
-      const problem = errorFor(own.length > 0 ? own : findings).toJSON();
-      return { tenant: pipeline.tenant.name, twin, ...NO_DAMAGE, problem };
-    }),
-  );
+  const unplanned = groups
+    .flatMap((group) => [...errorsByTwin(group)])
+    .filter(([twin]) => isNamed({ twins }, twin))
+    .map(([twin, error]) => ({ tenant: pipeline.tenant.name, twin, ...NO_DAMAGE, problem: error.toJSON() }));
   return { verified: [...verified.values()].flat(), unplanned };
 }
 

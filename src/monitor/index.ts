@@ -18,8 +18,8 @@ const typed = (type: string, body: string): Reply => ({
   body,
 });
 
-const canAdvance = ({ targetIsUp, schedulerIsUp, twins }: Observation): boolean =>
-  targetIsUp && schedulerIsUp && twins.some(({ status }) => !status.problem && status.phase !== 'held');
+const canAdvance = ({ targetIsUp, schedulerIsUp, twins, advances }: Observation): boolean =>
+  targetIsUp && schedulerIsUp && twins.some(({ record }) => !record.problem && advances.has(record.id));
 
 /** Serves a daemon's status page, metrics and health. */
 export async function startMonitor(

@@ -2,7 +2,6 @@ import { asTwinsyncError, type Problem } from '../common/errors.js';
 import { within } from '../common/time.js';
 import type { Track } from '../runtime/engine.js';
 import type { JobQueue, QueueDepth } from '../runtime/queue.js';
-import { stateVersion } from '../state/migrations.js';
 import { type ParkedRecord, readParked } from '../state/parked-report.js';
 import { readRecords, type TwinRecord } from '../state/status.js';
 import { type ParkedRow, parkedRowsOf, statusesOf, type TwinStatus } from './report.js';
@@ -22,6 +21,8 @@ export interface Observation {
   /** If not, the twins are as they were last read, and their lag goes on from there. */
   readonly targetIsUp: boolean;
   readonly schedulerIsUp: boolean;
+  /** The ids of the twins that this daemon schedules. Others may be another project's. */
+  readonly advances: ReadonlySet<number>;
   readonly failure: Problem | undefined;
   readonly twins: readonly ObservedTwin[];
 }
@@ -66,9 +67,7 @@ export class Observer {
   constructor(private readonly tracks: readonly Track[]) {
     for (const track of tracks) {
       const { target, tenant } = track.lane.pipeline;
-      const read = async (): Promise<TwinRecord[]> =>
-        (await stateVersion(target)) === 0 ? [] : readRecords(target, tenant.name);
-      this.states.set(track, new Probe(read));
+      this.states.set(track, new Probe(() => readRecords(target, tenant.name)));
       this.depths.set(track.queue, new Probe(() => track.queue.depth()));
     }
   }
@@ -121,6 +120,7 @@ async function observe({ lane, scheduler }: Track, state: Probe<TwinRecord[]>): 
     target: target.label,
     targetIsUp,
     schedulerIsUp: scheduler.lastRoundAt !== undefined && !scheduler.failure,
+    advances: new Set(scheduler.pulse.twins),
     failure: targetIsUp ? scheduler.failure?.toJSON() : (state.failure ?? silence),
     twins: records.flatMap((record, place) => (statuses[place] ? [{ record, status: statuses[place] }] : [])),
   };

@@ -4,15 +4,16 @@ import type { ParkedRecord } from '../state/parked-report.js';
 import type { TwinRecord } from '../state/status.js';
 import type { Verification } from '../state/verification.js';
 
-export const PHASES = ['copying', 'scanning', 'following', 'retrying', 'held', 'stopped'] as const;
+export const PHASES = ['copying', 'scanning', 'following', 'retrying', 'held', 'stopped', 'idle'] as const;
 
 /**
  * - `copying`: its first copy, a resync, or the scan after a changed mapping or a lost position;
  * - `scanning`: a scheduled scan;
  * - `following`: it takes changes as its feed shows them;
  * - `retrying`: it met a failure that may pass;
- * - `held`: a twin that it advances with has stopped;
- * - `stopped`: it cannot go on until somebody acts.
+ * - `held`: a twin that it cannot run without has stopped;
+ * - `stopped`: it cannot go on until somebody acts;
+ * - `idle`: no daemon and no `sync once` advances it.
  */
 export type Phase = (typeof PHASES)[number];
 
@@ -78,9 +79,6 @@ const seconds = (millis: number): number => Math.max(0, Math.round(millis)) / 10
 
 /** The twins of one tenant and target, as they stand `ageMs` after the records were read if nothing has moved. */
 export function statusesOf(records: readonly TwinRecord[], ageMs = 0): TwinStatus[] {
-  const stoppedGroups = new Set(
-    records.flatMap(({ stopped, description }) => (stopped ? [description.group] : [])),
-  );
   return records.map((record) => {
     const { description, scan, ranges, counts, problem, syncedAt } = record;
     const now = record.now + ageMs;
@@ -92,7 +90,7 @@ export function statusesOf(records: readonly TwinRecord[], ageMs = 0): TwinStatu
       twin: record.name,
       source: description.source,
       tables: [...new Set(description.outputs.map(({ table }) => table))],
-      phase: phaseOf(record, stoppedGroups.has(description.group)),
+      phase: phaseOf(record),
       feed: description.feed,
       feedReason: description.feedReason,
       lagSeconds: seconds(now - (syncedAt ?? record.registeredAt)),
@@ -128,9 +126,9 @@ function isCopy({ scan, syncedAt }: TwinRecord): boolean {
   return scan ? scan.reads === 'rows' && scan.reason !== 'scheduled scan' : syncedAt === null;
 }
 
-function phaseOf(record: TwinRecord, groupHasStopped: boolean): Phase {
-  if (record.stopped) return 'stopped';
-  if (groupHasStopped) return 'held';
+function phaseOf(record: TwinRecord): Phase {
+  if (record.stopped) return record.problem?.code === 'HELD_UP' ? 'held' : 'stopped';
+  if (!record.advancing) return 'idle';
   if (record.problem) return 'retrying';
   if (isCopy(record)) return 'copying';
   return record.scan ? 'scanning' : 'following';

@@ -231,7 +231,7 @@ export class Designer {
       : this.tables
           .usersOf(parent)
           .every(({ output }) => !output?.partitionBy || parentColumns.includes(output.partitionBy));
-    return isUnique ? [{ columns: columnsOf(field), parent, parentColumns, cascadesUpdates: false }] : [];
+    return isUnique ? [{ columns: columnsOf(field), parent, parentColumns, deferrable: true }] : [];
   }
 }
 

@@ -55,3 +55,11 @@ export function originOf(field: ValueSpec, locate: Locate): SourceColumn | undef
     ? locate(only).column
     : undefined;
 }
+
+/** The combining marks that a collation surely ignores. Other languages take some accented letters as their own. */
+export function ignoredMarksOf(column: SourceColumn | undefined): string | undefined {
+  const collation = column?.collation ?? '';
+  if (!/_ai(_|$)/i.test(collation)) return undefined;
+  if (/spanish/i.test(collation)) return '[\\u0300-\\u0302\\u0304-\\u036f]';
+  return /latin1_general|french|greek|german/i.test(collation) ? '[\\u0300-\\u036f]' : undefined;
+}

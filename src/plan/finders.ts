@@ -1,10 +1,16 @@
+import { TwinsyncError } from '../common/errors.js';
 import { required } from '../common/required.js';
-import type { FieldSpec, Locate, LookupSpec, RefSpec } from '../model/spec.js';
-import type { TargetTable } from '../target/catalog.js';
+import type { SourceColumn, SourceValue } from '../common/values.js';
+import type { FieldSpec, Locate, LookupSpec, RefSpec, TwinSpec } from '../model/spec.js';
+import type { TargetColumn, TargetTable } from '../target/catalog.js';
 import { encoderFor } from '../target/encoding.js';
+import type { Looseness } from '../target/find.js';
 import type { Designer } from './design.js';
-import { columnsOf, fieldOf, keyColumnsOf, matchingOf, originOf } from './fields.js';
+import { columnsOf, fieldOf, ignoredMarksOf, keyColumnsOf, matchingOf, originOf } from './fields.js';
 import { columnIn } from './fit.js';
+import type { KeyOrders } from './foreign-keys.js';
+import { heldUpBy } from './groups.js';
+import type { SourceOutcome } from './source-side.js';
 import type { Use } from './tables.js';
 import type { Finder, FinderPart, OutputPlan } from './types.js';
 
@@ -12,6 +18,10 @@ export interface PlanningContext {
   readonly designer: Designer;
   /** Filled as planning goes on, and so only to be read afterwards. */
   readonly outputs: ReadonlyMap<string, OutputPlan>;
+  readonly sourced: ReadonlyMap<string, SourceOutcome>;
+  readonly keyOrders: KeyOrders;
+  /** The target can take accents off text. */
+  readonly isUnicode: boolean;
 }
 
 /** `sought`: the field is part of what a reference looks for, so nothing is written for it. */
@@ -36,6 +46,7 @@ export function planFinder(context: PlanningContext, holder: Holder, field: RefS
       ...finder,
       parts: field.by.map((name, at) =>
         foreignPart(
+          context,
           table,
           name,
           field.reads.length === field.by.length ? field.reads[at] : undefined,
@@ -46,6 +57,14 @@ export function planFinder(context: PlanningContext, holder: Holder, field: RefS
   }
   const { output } = field.parent;
   const parent = designer.tables.useOf(output);
+  const planned = (): OutputPlan | undefined => context.outputs.get(output);
+  if (field.matches === 'sourceKey' || context.keyOrders.has(field.id))
+    return {
+      ...finder,
+      parts: [],
+      parent: planned,
+      sourceKeyOf: sourceKeyReader(context, field, parent.twin),
+    };
   const parts = field.by.map((name) =>
     partFor(
       context,
@@ -62,8 +81,49 @@ export function planFinder(context: PlanningContext, holder: Holder, field: RefS
     ...finder,
     parts,
     isKey,
-    parent: () => required(context.outputs.get(output), `a plan for ${output}`),
+    parent: planned,
   };
+}
+
+function sourceKeyReader(context: PlanningContext, field: RefSpec, twin: TwinSpec): Finder['sourceKeyOf'] {
+  const parent = context.sourced.get(twin.name);
+  if (!parent || Array.isArray(parent)) throw heldUpBy(twin.name);
+  const { key } = parent.selection;
+  if (key.length !== field.pairs.length) {
+    throw new TwinsyncError(
+      'MAPPING_INVALID',
+      `${field.id} gives ${field.pairs.length} column(s), but the source key of ${twin.name} has ${key.length}.`,
+      `Give one for each of these, in order: ${key.map(({ name }) => name).join(', ')}.`,
+    );
+  }
+  const listed = twin.sourceKey?.map((name) => parent.locate(name).column) ?? key;
+  const places = key
+    .map((column) => listed.indexOf(column))
+    .map((at) => context.keyOrders.get(field.id)?.[at] ?? at);
+  return (match) =>
+    parent.keyOf(key.map((column, at) => atScaleOf(column, match[places[at] ?? at] as SourceValue)));
+}
+
+/** With no foreign key between them, a child's number may have other decimal places than its parent's. */
+function atScaleOf({ type, scale }: SourceColumn, value: SourceValue): SourceValue {
+  const [, whole, fraction = ''] = /^(-?\d+)(?:\.(\d*?)0*)?$/.exec(String(value).trim()) ?? [];
+  if (!/int$|decimal|numeric|money/.test(type) || whole === undefined || fraction.length > scale)
+    return value;
+  return scale === 0 ? whole : `${whole}.${fraction.padEnd(scale, '0')}`;
+}
+
+function spellingOf(
+  { isUnicode }: PlanningContext,
+  column: TargetColumn,
+  origin: SourceColumn | undefined,
+): { looseness: Looseness; ignoredMarks: string | undefined } {
+  const { looseness } = matchingOf(column, [origin]);
+  return { looseness, ignoredMarks: isUnicode && looseness !== 'exact' ? ignoredMarksOf(origin) : undefined };
+}
+
+/** A finder, and those that it uses for its parts. */
+export function findersIn(finder: Finder): Finder[] {
+  return [finder, ...finder.parts.flatMap((part) => ('finder' in part ? findersIn(part.finder) : []))];
 }
 
 function partFor(
@@ -84,12 +144,13 @@ function partFor(
     columns,
     matched,
     encode: encoderFor(bounds, field.kind, `Field ${field.name}`),
-    looseness: matchingOf(column, [origin]).looseness,
+    ...spellingOf(context, column, origin),
   };
 }
 
 /** No field says what a table that no twin fills holds, so the value goes as text and the child's collation counts. */
 function foreignPart(
+  context: PlanningContext,
   table: TargetTable,
   name: string,
   reads: string | undefined,
@@ -98,5 +159,5 @@ function foreignPart(
   const column = columnIn(table, name);
   const origin = reads === undefined ? undefined : locate?.(reads).column;
   const encode = encoderFor({ ...column, type: 'text' }, 'text', name);
-  return { columns: [column], matched: true, encode, looseness: matchingOf(column, [origin]).looseness };
+  return { columns: [column], matched: true, encode, ...spellingOf(context, column, origin) };
 }

@@ -1,4 +1,6 @@
+import { TwinsyncError } from '../common/errors.js';
 import type { Tables, Use } from './tables.js';
+import type { Finding, Group } from './types.js';
 
 export interface Grouping {
   /** Parents first. In a cycle, the twin that can do without its parent for a moment comes first. */
@@ -75,4 +77,23 @@ function breakCycle(left: readonly string[], unmet: (name: string) => Edge[]): s
   for (; !path.includes(name); name = unmet(name)[0]?.parent ?? '') path.push(name);
   const cycle = path.slice(path.indexOf(name));
   return [cycle.find((member) => unmet(member).every(({ optional }) => optional)) ?? name];
+}
+
+export function heldUpBy(twin: string): TwinsyncError {
+  return new TwinsyncError('HELD_UP', `It cannot run without ${twin}, which has stopped.`, `Mend ${twin}.`);
+}
+
+/** A group without the twins that have findings, nor those that cannot run without them. The others go on. */
+export function withFindings(group: Group, more: readonly Finding[]): Group {
+  const findings = [...group.findings, ...more.filter(({ twin }) => group.members.includes(twin))];
+  const stopped = new Set(findings.map(({ twin }) => twin));
+  const twins = group.twins.filter(({ name }) => !stopped.has(name));
+  const held = twins.flatMap(({ name, needs }) =>
+    needs
+      .filter((other) => stopped.has(other))
+      .slice(0, 1)
+      .map((other) => ({ twin: name, error: heldUpBy(other) })),
+  );
+  const smaller = { ...group, twins, findings };
+  return held.length > 0 ? withFindings(smaller, held) : smaller;
 }

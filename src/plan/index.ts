@@ -1,25 +1,29 @@
 import { TwinsyncError } from '../common/errors.js';
 import type { TwinSpec } from '../model/spec.js';
-import { readRegistry, type Registry } from '../state/registry.js';
-import type { Request } from '../state/twins.js';
-import { readTargetCatalog, readTargetFeatures, type TargetFeatures } from '../target/catalog.js';
-import type { TableChange } from '../target/ddl.js';
+import type { Registry } from '../state/registry.js';
+import {
+  readTargetCatalog,
+  readTargetFeatures,
+  type TargetFeatures,
+  type TargetForeignKey,
+} from '../target/catalog.js';
+import { sameNames, type TableChange, type TableDesign } from '../target/ddl.js';
 import { labelOf, quoteTable } from '../target/sql.js';
 import type { Queryable } from '../target/transaction.js';
 import { Designer } from './design.js';
-import { groupTwins } from './groups.js';
+import { groupTwins, withFindings } from './groups.js';
 import { assertSharable, relateOutputs } from './relations.js';
 import { noting, type SourceOutcome } from './source-side.js';
 import { Tables, type Use } from './tables.js';
-import { hashOf, planTwin } from './twin.js';
+import { planTwin } from './twin.js';
 import type { Group, OutputPlan, Plan, TwinPlan } from './types.js';
 
 export interface PlanInputs {
   readonly specs: readonly TwinSpec[];
   readonly sourced: ReadonlyMap<string, SourceOutcome>;
   readonly tenant: { readonly name: string; readonly targetSchema?: string };
-  /** What the user accepts, by twin. */
-  readonly requestFor: (twin: string) => Request;
+  /** When the sources began to be read, in milliseconds on the target's clock. */
+  readonly seenAt: number;
 }
 
 /** A plan, with what it was made from. */
@@ -29,12 +33,9 @@ export interface Draft extends Plan {
   readonly tables: Tables;
 }
 
-/** Holds twins against the target's catalog and the state. Writes nothing. */
-export async function draftPlan(
-  db: Queryable,
-  { specs, sourced, tenant, requestFor }: PlanInputs,
-): Promise<Draft> {
-  const registry = await readRegistry(db, tenant.name);
+/** Holds twins against the target's catalog. Writes nothing. */
+export async function draftPlan(db: Queryable, inputs: PlanInputs, registry: Registry): Promise<Draft> {
+  const { specs, sourced, tenant, seenAt } = inputs;
   const features = await readTargetFeatures(db);
   const tables = new Tables(await readTargetCatalog(db), registry.tables, tenant.targetSchema);
   for (const spec of specs) {
@@ -43,10 +44,23 @@ export async function draftPlan(
   }
   const designer = new Designer(tables, features.postgisSchema);
   const outputs = new Map<string, OutputPlan>();
-  const mappingsHash = hashOf(
-    specs.map((s) => JSON.stringify([s.name, s.fingerprint, s.feed, s.onBadRow])).sort(),
+  const registered = new Map(registry.twins.map((twin) => [twin.name, twin]));
+  const bySource = new Set(
+    [...sourced.values()].flatMap((outcome) => (Array.isArray(outcome) ? [] : outcome.keyOrders)),
   );
-  const known = new Map(registry.twins.map((twin) => [twin.name, twin]));
+  const keyOrders = new Map([...bySource].flatMap((orders) => [...orders]));
+  const { installation } = registry;
+  const context = {
+    designer,
+    outputs,
+    sourced,
+    keyOrders,
+    registered,
+    installation,
+    seenAt,
+    isUnicode: features.isUnicode,
+  };
+
   const errors = new Map<string, TwinsyncError[]>();
   const twins = new Map<string, TwinPlan>();
   const changes = new Map<string, TableChange[]>();
@@ -54,42 +68,39 @@ export async function draftPlan(
     const outcome = sourced.get(name) ?? [];
     const own = Array.isArray(outcome) ? [...outcome] : [];
     errors.set(name, own);
-    if (Array.isArray(outcome)) continue;
-    const twin = planTwin(
-      { designer, outputs, mappingsHash, request: requestFor(name) },
-      outcome,
-      known.get(name),
-      own,
-    );
+    const twin = Array.isArray(outcome) ? undefined : planTwin(context, outcome, own);
     if (!twin) continue;
     twins.set(name, twin);
     for (const output of twin.outputs) outputs.set(output.spec.name, output);
-    const uses = tables.uses.filter((use) => use.twin.name === name);
-    changes.set(name, noting(own, () => uses.flatMap((use) => changesFor(use, designer, features))) ?? []);
+    noting(own, () => twin.outputs.forEach((output) => assertSharable(output, designer)));
+    changes.set(
+      name,
+      noting(own, () => tables.usesOf(name).flatMap((use) => changesFor(use, designer, features))) ?? [],
+    );
   }
-  relateOutputs([...outputs.values()], tables.catalog);
-  for (const twin of twins.values())
-    noting(errors.get(twin.name) ?? [], () => twin.outputs.forEach(assertSharable));
+  const idOf = ({ twin, output }: Use): number => registered.get(twin.name)?.outputs[output?.name ?? ''] ?? 0;
+  relateOutputs([...outputs.values()], designer, idOf);
 
   const groups = groupTwins(tables).map(({ members, parents }): Group => {
     const planned = members.flatMap((name) => twins.get(name) ?? []);
     markCycles(planned);
-    return {
+    const group = {
       name: members.toSorted()[0] ?? '',
       members,
       parents,
       twins: planned,
       findings: members.flatMap((twin) => distinct(errors.get(twin) ?? []).map((error) => ({ twin, error }))),
-      tables: members.flatMap((name) => changes.get(name) ?? []),
+      tables: new Map(members.map((name) => [name, changes.get(name) ?? []])),
     };
+    return withFindings(group, []);
   });
   const ids = new Map(registry.twins.map(({ name, id }) => [name, id]));
-  return { groups, ids, registry, features, tables };
+  return { groups, ids, installation, registry, features, tables };
 }
 
-/** Each table once, though several groups may share a lookup's. */
+/** The tables of the twins that can run. Each comes once, though several twins may share it. */
 export function tablesOf(groups: readonly Group[]): TableChange[] {
-  const changes = groups.flatMap((group) => group.tables);
+  const changes = groups.flatMap(({ twins, tables }) => twins.flatMap(({ name }) => tables.get(name) ?? []));
   return [...new Map(changes.map((change) => [quoteTable(change.design), change])).values()];
 }
 
@@ -103,9 +114,30 @@ function changesFor(use: Use, designer: Designer, features: TargetFeatures): Tab
     ...(tables.isOurs(use.table) ? [designer.design(use.table)] : []),
     ...(use.output?.companions ?? []).map((companion) => designer.companion(use, companion)),
   ].filter((design) => tables.isOurs(design));
-  const changes = designs.map((design) => ({ design, existing: tables.existing(design) }));
-  for (const { design, existing } of changes) if (!existing) assertCreatable(design, features);
-  return changes;
+  return designs.map((design) => {
+    const existing = tables.existing(design);
+    if (!existing) assertCreatable(design, features);
+    return {
+      design,
+      existing,
+      newKeys: design.foreignKeys.filter((key) => isToBeAdded(key, design, tables)),
+    };
+  });
+}
+
+/** A foreign key that the user has dropped stays dropped. One that went with its parent's table comes back with it. */
+function isToBeAdded(key: TargetForeignKey, design: TableDesign, tables: Tables): boolean {
+  const existing = tables.existing(design);
+  const onColumns = existing?.foreignKeys.filter(({ columns }) => sameNames(columns, key.columns)) ?? [];
+  if (onColumns.some(({ parent }) => quoteTable(parent) === quoteTable(key.parent))) return false;
+  const hasColumns = key.columns.every((name) => existing?.columns.some((column) => column.name === name));
+  const leadsElsewhere = onColumns.some(({ deferrable }) => deferrable);
+  return (
+    !hasColumns ||
+    leadsElsewhere ||
+    !tables.existing(key.parent) ||
+    tables.ownership(design)?.lacksForeignKeys === true
+  );
 }
 
 function assertCreatable(table: Use['table'], features: TargetFeatures): void {
@@ -126,10 +158,10 @@ function assertCreatable(table: Use['table'], features: TargetFeatures): void {
 }
 
 function markCycles(twins: readonly TwinPlan[]): void {
-  const written = new Set<string>();
-  for (const output of twins.flatMap(({ outputs }) => outputs)) {
-    for (const reference of output.references)
-      reference.cyclic = reference.parent !== undefined && !written.has(reference.parent);
-    written.add(output.spec.name);
+  const outputs = twins.flatMap((twin) => twin.outputs);
+  const unwritten = new Set<string | undefined>(outputs.map(({ spec }) => spec.name));
+  for (const output of outputs) {
+    for (const reference of output.references) reference.cyclic = unwritten.has(reference.parent);
+    unwritten.delete(output.spec.name);
   }
 }

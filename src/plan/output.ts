@@ -36,7 +36,8 @@ export function planOutput(context: PlanningContext, spec: OutputSpec, binding: 
     spec,
     layout,
     label: labelOf(layout.table),
-    map: mapperFor(spec, layout, binding),
+    map: mapperFor(spec, layout.columns, binding),
+    mapKey: mapperFor(spec, layout.key, binding),
     references: referencesOf(context, use, layout, binding),
     normalise: normaliser(matchings),
     keyLooseness: matchings.map(({ looseness }) => looseness),
@@ -44,7 +45,8 @@ export function planOutput(context: PlanningContext, spec: OutputSpec, binding: 
     coOwners: [],
     columnWriters: [],
     links: [],
-    movesInPlace: false,
+    foundBy: [],
+    canMove: false,
   };
 }
 
@@ -75,7 +77,11 @@ function layoutOf({ designer }: PlanningContext, use: Use, spec: OutputSpec): La
   };
 }
 
-function mapperFor(spec: OutputSpec, { columns }: Layout, { locate, onRepair }: Binding): OutputPlan['map'] {
+function mapperFor(
+  spec: OutputSpec,
+  columns: Layout['columns'],
+  { locate, onRepair }: Binding,
+): OutputPlan['map'] {
   const accepts = spec.accepts?.bind(locate, () => undefined);
   const makers = columns.map((column): ((row: SourceRow) => Cell) => {
     const field = fieldOf(spec.fields, column.name);

@@ -11,6 +11,8 @@ import { holdAgainstSource, type SourceOutcome } from './source-side.js';
 export interface Pipeline {
   readonly tenant: Tenant;
   readonly specs: readonly TwinSpec[];
+  /** The name of the folder of mappings, which helps to tell apart the projects that share a target. */
+  readonly folder: string;
   readonly target: Target;
   /** By the names that twins give as `sourceDatabase`. */
   readonly sources: ReadonlyMap<string, Source>;

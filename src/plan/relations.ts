@@ -1,71 +1,85 @@
 import { TwinsyncError } from '../common/errors.js';
+import { groupBy } from '../common/group-by.js';
 import type { Link } from '../state/links.js';
-import type { TargetTable } from '../target/catalog.js';
 import { labelOf } from '../target/sql.js';
-import type { OutputPlan } from './types.js';
+import type { Designer } from './design.js';
+import { columnsOf, keyColumnsOf } from './fields.js';
+import { findersIn } from './finders.js';
+import { byMatchedColumn } from './row-names.js';
+import { noting } from './source-side.js';
+import type { Use } from './tables.js';
+import type { Finder, OutputPlan } from './types.js';
 
 function indexBy<Item>(pairs: readonly (readonly [string, Item])[]): (key: string) => Item[] {
-  const index = new Map<string, Item[]>();
-  for (const [key, item] of pairs) index.set(key, [...(index.get(key) ?? []), item]);
-  return (key) => index.get(key) ?? [];
+  const groups = groupBy(pairs, ([key]) => key);
+  return (key) => groups.get(key)?.map(([, item]) => item) ?? [];
 }
 
-/** By the table pointed at: an output's references, and the foreign keys on columns that it writes. */
-function linksFrom(child: OutputPlan): [string, Link][] {
-  const { table, columns } = child.layout;
-  const byReference = child.references.map(({ at, finder }) => ({
-    parent: finder.table,
-    columns: at.map((index) => columns[index]?.name ?? ''),
-    parentColumns: finder.returns.map(({ name }) => name),
-  }));
-  const links = [...byReference, ...table.foreignKeys].map(
-    (key) => [`${labelOf(key.parent)} ${key.columns.join()}`, key] as const,
+/**
+ * By the table pointed at: an output's references, and the foreign keys of its table. They are taken from the mapping
+ * and the target alone, so that the rows of a twin that has stopped still hold on to their parents.
+ */
+function linksFrom(use: Use, id: number, designer: Designer): [string, Link][] {
+  const { tables } = designer;
+  const table = tables.existing(use.table);
+  const names = keyColumnsOf(use);
+  const has = (columns: readonly string[]): boolean =>
+    columns.every((name) => table?.columns.some((column) => column.name === name));
+  if (!table || id === 0 || names.length === 0 || !has(names)) return [];
+  const key = names.flatMap((name) => table.columns.filter((column) => column.name === name));
+  const references = use.fields.flatMap((field) => {
+    if ((field.is !== 'ref' && field.is !== 'lookup') || !has(columnsOf(field))) return [];
+    const parentColumns = noting([], () => designer.storedBy(table, field));
+    return parentColumns ? { parent: tables.parentOf(field), columns: columnsOf(field), parentColumns } : [];
+  });
+  const distinct = new Map(
+    [...references, ...table.foreignKeys].map((one) => [`${labelOf(one.parent)} ${one.columns.join()}`, one]),
   );
-  return [...new Map(links).values()].map((key) => [
-    labelOf(key.parent),
-    { child, columns: key.columns, parentColumns: key.parentColumns },
+  return [...distinct.values()].map(({ parent, columns, parentColumns }) => [
+    labelOf(parent),
+    { child: { id, layout: { table, key } }, columns, parentColumns },
   ]);
 }
 
-/** Tells each output about the others that share its table or point at it. */
-export function relateOutputs(outputs: readonly OutputPlan[], catalog: readonly TargetTable[]): void {
+/** Tells each output about the others that share its table or point at it. `idOf` gives 0 for a new output. */
+export function relateOutputs(
+  outputs: readonly OutputPlan[],
+  designer: Designer,
+  idOf: (use: Use) => number,
+): void {
+  const { tables } = designer;
   const writersOf = indexBy(outputs.map((output) => [output.label, output] as const));
-  const linksTo = indexBy(outputs.filter(({ layout }) => layout.key.length > 0).flatMap(linksFrom));
-  const tables = [...catalog, ...outputs.map(({ layout }) => layout.table)];
-  const keysTo = indexBy(
-    tables.flatMap((table) => table.foreignKeys.map((key) => [labelOf(key.parent), key] as const)),
-  );
+  const linksTo = indexBy(tables.uses.flatMap((use) => linksFrom(use, idOf(use), designer)));
+  const finders = outputs.flatMap(({ references }) => references.flatMap(({ finder }) => findersIn(finder)));
+  const findersOf = indexBy(finders.map((finder) => [labelOf(finder.table), finder] as const));
+  const wayOf = (finder: Finder): string => JSON.stringify(byMatchedColumn(finder, (_, { name }) => name));
   for (const output of outputs) {
-    const { ownsRows, key } = output.layout;
-    const writers = writersOf(output.label);
-    output.coOwners = ownsRows ? writers.filter(({ layout }) => layout.ownsRows) : [output];
-    output.columnWriters = ownsRows ? writers.filter(({ layout }) => !layout.ownsRows) : [];
-    output.links = ownsRows ? linksTo(output.label) : [];
-
-    const storesKey = ({ parentColumns }: { parentColumns: readonly string[] }): boolean =>
-      key.some(({ name }) => parentColumns.includes(name));
-    const foreignKeys = keysTo(output.label).filter(storesKey);
-    const cascades = (link: Link): boolean =>
-      foreignKeys.some((fk) => fk.columns.join() === link.columns.join());
-    output.movesInPlace =
-      ownsRows &&
-      output.columnWriters.length === 0 &&
-      !output.coOwners.some(({ spec }) => spec.yieldsTo) &&
-      foreignKeys.every((fk) => fk.cascadesUpdates) &&
-      output.links.filter(storesKey).every(cascades);
+    const { ownsRows, key, table } = output.layout;
+    const others = findersOf(output.label).filter(({ isKey, isLookup }) => !isKey && !isLookup);
+    output.foundBy = [...new Map(others.map((finder) => [wayOf(finder), finder])).values()];
+    output.coOwners = ownsRows ? writersOf(output.label).filter(({ layout }) => layout.ownsRows) : [output];
+    if (!ownsRows) continue;
+    output.columnWriters = tables
+      .usersOf(table)
+      .flatMap((use) => (use.output?.owns === 'columns' && idOf(use)) || []);
+    output.links = linksTo(output.label);
+    // The two halves of a symmetric link may stand behind one row.
+    output.canMove =
+      !output.coOwners.some(({ spec }) => spec.yieldsTo) && !key.some((column) => column.alwaysIdentity);
   }
 }
 
 /** Outputs that share a table must mean the same by its key, or one could take or delete another's rows. */
-export function assertSharable(output: OutputPlan): void {
-  const keyOf = ({ layout }: OutputPlan): string => layout.key.map(({ name }) => name).join(', ');
-  const other = [...output.coOwners, ...output.columnWriters].find(
-    (coOwner) => coOwner !== output && (keyOf(coOwner) !== keyOf(output) || !keyOf(coOwner)),
-  );
-  if (!other) return;
+export function assertSharable({ spec, layout, label }: OutputPlan, { tables }: Designer): void {
+  const keyOf = (output: Pick<Use, 'key' | 'fields'>): string => keyColumnsOf(output).join(', ');
+  const other = tables
+    .usersOf(layout.table)
+    .map(({ output }) => output)
+    .find((output) => output && output !== spec && (keyOf(output) !== keyOf(spec) || !keyOf(output)));
+  if (!other || !layout.ownsRows) return;
   throw new TwinsyncError(
     'MAPPING_INVALID',
-    `It shares ${output.label} with ${other.spec.name}, but its key is (${keyOf(output)}) and the other's (${keyOf(other)}).`,
+    `It shares ${label} with ${other.name}, but its key is (${keyOf(spec)}) and the other's (${keyOf(other)}).`,
     'Give twins that share a table the same key columns, in the same order.',
   );
 }

@@ -1,10 +1,13 @@
 import { asTwinsyncError, reactionTo, TwinsyncError } from '../common/errors.js';
 import { required } from '../common/required.js';
-import type { SourceColumn } from '../common/values.js';
+import type { SourceColumn, SourceRow } from '../common/values.js';
 import type { Locate, TwinSpec } from '../model/spec.js';
+import { keyFolder, keyText } from '../source/keys.js';
 import type { Feed, Selection, Source, SourceCatalog, SourceRelation } from '../source/types.js';
-import type { SyncedWith } from '../state/twins.js';
+import { packKey } from '../state/keys.js';
+import type { SyncedWith } from '../state/synced-with.js';
 import { sameNames } from '../target/ddl.js';
+import { followForeignKeys, type KeyOrders } from './foreign-keys.js';
 
 /** A twin held against its source. */
 export interface SourcedTwin {
@@ -15,6 +18,10 @@ export interface SourcedTwin {
   readonly keyIsDeclared: boolean;
   readonly locate: Locate;
   readonly feed: Feed;
+  /** The folded, packed key of a row or of a key. */
+  readonly keyOf: (row: SourceRow) => string;
+  /** For all the twins of its source. */
+  readonly keyOrders: KeyOrders;
 }
 
 export type SourceOutcome = SourcedTwin | TwinsyncError[];
@@ -40,12 +47,33 @@ export async function holdAgainstSource(
   const catalog = await source.readCatalog();
   const outcomes = new Map<string, SourceOutcome>();
   const selected: Omit<SourcedTwin, 'feed'>[] = [];
+  const found = new Map<string, { spec: TwinSpec; relation?: SourceRelation; errors: TwinsyncError[] }>();
   for (const spec of specs) {
     const errors: TwinsyncError[] = [];
-    const relation = await relationOf(source, catalog, spec, errors);
+    found.set(spec.name, { spec, relation: await relationOf(source, catalog, spec, errors), errors });
+  }
+  const keyOrders = new Map<string, readonly number[]>();
+  const holdsSourceKey = (reference: string): boolean => keyOrders.has(reference);
+  const sideOf = (twin: string): { relation: SourceRelation; key: readonly string[] } | undefined => {
+    const { spec, relation } = found.get(twin) ?? {};
+    return spec && relation && { relation, key: noting([], () => sourceKeyOf(spec, relation)) ?? [] };
+  };
+  for (const { spec, relation, errors } of found.values()) {
+    const followed = relation && noting(errors, () => followForeignKeys(spec, relation, sideOf));
+    for (const [reference, order] of followed ?? []) keyOrders.set(reference, order);
     const columns = relation && select(spec, relation, catalog, errors);
-    if (columns) selected.push({ spec, source, identity, ...columns });
-    else outcomes.set(spec.name, errors);
+    if (columns) {
+      const locate = Object.assign(columns.locate, { holdsSourceKey });
+      selected.push({
+        spec,
+        source,
+        identity,
+        keyOrders,
+        ...columns,
+        locate,
+        keyOf: keyPacker(columns.selection),
+      });
+    } else outcomes.set(spec.name, errors);
   }
   const feeds = await source.chooseFeeds(
     selected.map(({ selection, spec }) => ({ selection, choice: spec.feed })),
@@ -55,6 +83,11 @@ export async function holdAgainstSource(
     outcomes.set(twin.spec.name, feed instanceof Error ? [asTwinsyncError(feed)] : { ...twin, feed });
   });
   return outcomes;
+}
+
+function keyPacker(selection: Selection): SourcedTwin['keyOf'] {
+  const folders = selection.key.map(keyFolder);
+  return (row) => packKey(keyText(selection, row).map((text, at) => folders[at]?.(text) ?? text));
 }
 
 async function relationOf(
@@ -91,7 +124,7 @@ function select(
 
   const columnOf = (name: string): SourceColumn => columns.get(name) ?? catalog.column(relation, name);
   const declared = [...new Set(keyNames.map(columnOf))];
-  const index = relation.keys.find((key) =>
+  const index = [...relation.keys, ...(relation.nullableKeys ?? [])].find((key) =>
     sameNames(
       key.columns,
       declared.map(({ name }) => name),
@@ -116,7 +149,7 @@ function sourceKeyOf(spec: TwinSpec, relation: SourceRelation): readonly string[
       'Give all a key, or none.',
     );
   }
-  const known = spec.sourceKey ?? relation.keys[0]?.columns;
+  const known = spec.sourceKey ?? (relation.keys[0] ?? relation.nullableKeys?.[0])?.columns;
   if (known) return known;
   const main = spec.outputs.find(({ name }) => name === spec.name) ?? required(spec.outputs[0], 'an output');
   const reads = main.fields.flatMap((field) =>
@@ -125,7 +158,7 @@ function sourceKeyOf(spec: TwinSpec, relation: SourceRelation): readonly string[
   if (relation.kind !== 'table' && reads.length > 0) return reads;
   throw new TwinsyncError(
     'SOURCE_KEY_MISSING',
-    `${relation.label} has no primary key, and no unique index on NOT NULL columns.`,
+    `${relation.label} has no primary key, and no unique index.`,
     "Name the columns that identify a row, as in sourceKey: ['ID'], or write key: [] to replace the table whole.",
   );
 }

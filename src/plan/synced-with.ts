@@ -1,9 +1,15 @@
-import { TwinsyncError } from '../common/errors.js';
+import { createHash } from 'node:crypto';
 import type { SourceColumn } from '../common/values.js';
 import type { Warning } from '../source/types.js';
-import type { SyncedWith } from '../state/twins.js';
+import { partOf, type SyncedOutput, type SyncedTable, type SyncedWith } from '../state/synced-with.js';
+import type { TargetColumn, TargetTable } from '../target/catalog.js';
+import { labelOf } from '../target/sql.js';
+import { findersIn } from './finders.js';
 import type { SourcedTwin } from './source-side.js';
 import type { OutputPlan } from './types.js';
+
+export const hashOf = (parts: unknown): string =>
+  createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);
 
 function typeText({ type, length, precision, scale, collation }: SourceColumn): string {
   const digits = /decimal|numeric/.test(type)
@@ -14,69 +20,88 @@ function typeText({ type, length, precision, scale, collation }: SourceColumn): 
   return `${type}${length === null ? digits : `(${length})`}${collation ? ` COLLATE ${collation}` : ''}`;
 }
 
-export function syncedWithOf(
-  { spec, identity, selection }: SourcedTwin,
-  outputs: readonly OutputPlan[],
-): SyncedWith {
-  const { relation, key } = selection;
-  const keyOf = ({ layout, keyLooseness }: OutputPlan): string =>
-    layout.key.map(({ name }, at) => `${name} ${keyLooseness[at] ?? ''}`).join(', ');
+/** The tables that some outputs write or search, each with the columns that they use. */
+export function tablesUsedBy(outputs: readonly OutputPlan[]): [TargetTable, readonly TargetColumn[]][] {
+  return outputs.flatMap(
+    ({ layout, history, closure, references }): [TargetTable, readonly TargetColumn[]][] => [
+      [layout.table, [...layout.columns, ...[layout.softDelete ?? []].flat()]],
+      ...[history ?? [], closure?.table ?? []]
+        .flat()
+        .map((table): [TargetTable, TargetColumn[]] => [table, []]),
+      ...references
+        .flatMap(({ finder }) => findersIn(finder))
+        .map(({ table, returns, parts }): [TargetTable, TargetColumn[]] => [
+          table,
+          [...returns, ...parts.flatMap(({ columns }) => columns)],
+        ]),
+    ],
+  );
+}
+
+function syncedTables(outputs: readonly OutputPlan[]): Record<string, SyncedTable> {
+  const tables = new Map<string, SyncedTable>();
+  for (const [table, used] of tablesUsedBy(outputs)) {
+    const { oid, files } = table.version ?? { oid: 0, files: {} };
+    const columns = used.map(
+      ({ name, number = 0, type, size, scale }) => [name, { number, type, size, scale }] as const,
+    );
+    tables.set(labelOf(table), {
+      oid,
+      files,
+      columns: { ...tables.get(labelOf(table))?.columns, ...Object.fromEntries(columns) },
+    });
+  }
+  return Object.fromEntries([...tables].sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+function syncedOutput({ spec, label, layout, keyLooseness, references }: OutputPlan): SyncedOutput {
+  const inKey = references.filter(({ at }) => at.some((place) => place < layout.key.length));
   return {
-    fingerprint: spec.fingerprint,
-    source: identity,
-    columns: Object.fromEntries(relation.columns.map((column) => [column.name, typeText(column)])),
-    sourceKey: JSON.stringify([relation.label, ...key.map((column) => [column.name, typeText(column)])]),
-    targetKeys: Object.fromEntries(
-      outputs.map((output) => [output.spec.name, { table: output.label, columns: keyOf(output) }]),
-    ),
+    table: label,
+    key: layout.key.map(({ name }) => name),
+    looseness: keyLooseness,
+    keyFingerprint: spec.keyFingerprint,
+    keyParents: inKey.map(({ finder }) => labelOf(finder.table)),
   };
 }
 
-/** A failover changes the server but not the address; a new address may lead to the same server. */
-export function isSameSource(was: SyncedWith['source'], is: SyncedWith['source']): boolean {
-  return (
-    was.database.toLowerCase() === is.database.toLowerCase() &&
-    (was.guid === null || is.guid === null || was.guid === is.guid) &&
-    (was.server === is.server || was.address === is.address)
-  );
+export function relationNameOf({ selection: { relation } }: SourcedTwin): string {
+  return relation.query === undefined
+    ? relation.label
+    : `query ${hashOf(relation.query.replaceAll('\r\n', '\n'))}`;
 }
 
-export function sourceReplaced(was: SyncedWith['source'], is: SyncedWith['source']): TwinsyncError {
-  return new TwinsyncError(
-    'SOURCE_REPLACED',
-    `It was synced from database ${was.database} at ${was.address}, and ${is.address} holds another database.`,
-    'Correct SOURCE_URL. If this is the right one now, run `twinsync sync once --accept-new-source`.',
+/** What a twin would be synced with now. */
+export function syncedWithOf(
+  sourced: SourcedTwin,
+  outputs: readonly OutputPlan[],
+  seenAt: number,
+): SyncedWith {
+  const { spec, identity, selection } = sourced;
+  const { relation, key, others } = selection;
+  const described = (columns: readonly SourceColumn[]): SyncedWith['columns'] =>
+    Object.fromEntries(columns.map((column) => [column.name, { type: typeText(column), id: column.id }]));
+  const bySourceKey = outputs.flatMap(({ references }) =>
+    references.filter(({ finder }) => findersIn(finder).some((one) => one.sourceKeyOf)),
   );
-}
-
-/** Changes since the last scan that only the user can accept, by asking for a resync. */
-export function unacceptedChanges(
-  { spec, selection }: SourcedTwin,
-  was: SyncedWith,
-  is: SyncedWith,
-): TwinsyncError[] {
-  const resync = `run \`twinsync resync ${spec.name}\``;
-  const rekeyed = Object.entries(is.targetKeys).flatMap(([output, { table, columns }]) => {
-    const before = was.targetKeys[output];
-    if (before?.table !== table || before.columns === columns) return [];
-    return new TwinsyncError(
-      'TARGET_MISMATCH',
-      `The key of ${table} is not the one that its rows were synced with.`,
-      `Restore the key, or ${resync}: rows that have the new key are adopted, and the others are left as they are.`,
-    );
-  });
-  // An edited mapping is read again anyway, and was written with the source as it is now.
-  if (was.fingerprint !== is.fingerprint) return rekeyed;
-  const retyped = [...selection.key, ...selection.others].flatMap(({ name }) => {
-    const before = Object.hasOwn(was.columns, name) ? was.columns[name] : undefined;
-    if (before === undefined || before === is.columns[name]) return [];
-    return new TwinsyncError(
-      'SOURCE_SCHEMA_CHANGED',
-      `Column ${name} of ${selection.relation.label} was ${before} and is now ${is.columns[name] ?? ''}.`,
-      `See that the field and its target column still suit it, then ${resync}.`,
-    );
-  });
-  return retyped.length > 0 ? retyped : rekeyed;
+  const essentials = {
+    fingerprint: spec.fingerprint,
+    relation: relationNameOf(sourced),
+    sourceKey: key.map(({ name }) => name),
+    reads: [...key, ...others].map(({ name }) => name).sort(),
+    bySourceKey: bySourceKey.map(({ label }) => partOf(spec.name, label)).sort(),
+    outputs: Object.fromEntries(
+      outputs.map((output) => [partOf(spec.name, output.spec.name), syncedOutput(output)]),
+    ),
+    tables: syncedTables(outputs),
+  };
+  const digest = hashOf([
+    essentials,
+    described([...key, ...others]),
+    identity.database.toLowerCase(),
+    identity.guid,
+  ]);
+  return { ...essentials, digest, seenAt, source: identity, columns: described(relation.columns) };
 }
 
 export function newColumns({ selection }: SourcedTwin, was: SyncedWith): Warning[] {

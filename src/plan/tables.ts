@@ -28,10 +28,11 @@ export function tenantSchema(schema: string, tenants: string | undefined): strin
 export class Tables {
   readonly uses: Use[] = [];
   private readonly usesByTable = new Map<string, Use[]>();
+  private readonly usesByTwin = new Map<string, Use[]>();
   private readonly usesByOutput = new Map<string, Use>();
   private readonly sought = new Map<string, (readonly string[])[]>();
   private readonly byName: Map<string, TargetTable>;
-  private readonly owned: Map<string, OwnedTable>;
+  private readonly owned: Map<number | null | undefined, OwnedTable>;
 
   constructor(
     readonly catalog: readonly TargetTable[],
@@ -39,7 +40,10 @@ export class Tables {
     readonly targetSchema: string | undefined,
   ) {
     this.byName = new Map(catalog.map((table) => [quoteTable(table), table]));
-    this.owned = new Map(owned.map((table) => [quoteTable(table), table]));
+    // By OID, since the application may give the name of such a table to one of its own.
+    this.owned = new Map(
+      owned.map((table) => [table.oid === undefined ? this.existing(table)?.version?.oid : table.oid, table]),
+    );
   }
 
   add(twin: TwinSpec, locate: Locate | undefined): void {
@@ -47,6 +51,7 @@ export class Tables {
       const output = 'is' in part ? undefined : part;
       const use = { twin, locate, table: this.place(part.table), key: part.key, fields: part.fields, output };
       this.uses.push(use);
+      this.usesByTwin.set(twin.name, [...this.usesOf(twin.name), use]);
       this.usesByTable.set(quoteTable(use.table), [...this.usersOf(use.table), use]);
       if (output) this.usesByOutput.set(output.name, use);
       for (const field of part.fields) {
@@ -67,12 +72,16 @@ export class Tables {
   }
 
   ownership(table: TableName): OwnedTable | undefined {
-    return this.owned.get(quoteTable(table));
+    return this.owned.get(this.existing(table)?.version?.oid ?? 0);
   }
 
   /** Whether twinsync makes the table or has made it, and so may extend it. */
   isOurs(table: TableName): boolean {
     return !this.existing(table) || this.ownership(table)?.created === true;
+  }
+
+  usesOf(twin: string): Use[] {
+    return this.usesByTwin.get(twin) ?? [];
   }
 
   usersOf(table: TableName): Use[] {

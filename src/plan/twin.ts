@@ -1,45 +1,50 @@
-import { createHash } from 'node:crypto';
 import type { TwinsyncError } from '../common/errors.js';
-import { keyFolder, keyText } from '../source/keys.js';
-import type { Selection } from '../source/types.js';
-import { packKey } from '../state/keys.js';
+import type { TwinSpec } from '../model/spec.js';
+import type { Warning } from '../source/types.js';
 import type { RegisteredTwin } from '../state/registry.js';
-import type { Request } from '../state/twins.js';
-import { syncedWithOf, isSameSource, newColumns, sourceReplaced, unacceptedChanges } from './synced-with.js';
+import { partOf } from '../state/synced-with.js';
+import { extended } from '../target/ddl.js';
+import { labelOf } from '../target/sql.js';
+import type { Designer } from './design.js';
 import type { PlanningContext } from './finders.js';
 import { misfits } from './fit.js';
 import { planOutput } from './output.js';
 import { noting, type SourcedTwin } from './source-side.js';
+import { hashOf, newColumns, syncedWithOf, tablesUsedBy } from './synced-with.js';
 import type { TwinPlan } from './types.js';
 
 export interface TwinContext extends PlanningContext {
-  /** Of all the mappings together. */
-  readonly mappingsHash: string;
-  readonly request: Request;
+  readonly installation: string;
+  readonly registered: ReadonlyMap<string, RegisteredTwin>;
+  /** When the catalogs began to be read, on the target's clock. */
+  readonly seenAt: number;
 }
 
-export const hashOf = (parts: unknown): string =>
-  createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);
+/** All that a mapping says about how its jobs are run. */
+export function mappingHashOf({ name, fingerprint, feed, onBadRow, adopt, renames }: TwinSpec): string {
+  return hashOf([name, fingerprint, feed, onBadRow, adopt, renames]);
+}
 
-/** Notes what is wrong in `errors`. It may give a plan all the same, which must then not be run. */
+/** Notes what is wrong in `errors`, and then gives no plan. */
 export function planTwin(
   context: TwinContext,
   sourced: SourcedTwin,
-  known: RegisteredTwin | undefined,
   errors: TwinsyncError[],
 ): TwinPlan | undefined {
-  const { spec, source, selection, feed, keyIsDeclared, identity, locate } = sourced;
+  const { spec, source, selection, feed, keyIsDeclared, keyOf, identity } = sourced;
   const { designer } = context;
-  for (const use of designer.tables.uses.filter(({ twin }) => twin === spec)) {
+  const known = context.registered.get(spec.name);
+  for (const use of designer.tables.usesOf(spec.name))
     errors.push(...(noting(errors, () => misfits(use, designer)) ?? []));
-  }
+  // A reference may lead through the key of a twin with another source.
+  const locate = Object.assign((name: string) => sourced.locate(name), {
+    holdsSourceKey: (reference: string) => context.keyOrders.has(reference),
+  });
   let repairs = 0;
   const onRepair = (): void => void repairs++;
-  const bindingErrors: TwinsyncError[] = [];
   for (const field of spec.outputs.flatMap(({ fields }) => fields)) {
-    if (field.is !== 'stamp') noting(bindingErrors, () => field.bind(locate, onRepair));
+    if (field.is !== 'stamp') noting(errors, () => field.bind(locate, onRepair));
   }
-  errors.push(...bindingErrors);
   if (errors.length > 0) return undefined;
 
   const outputs = noting(errors, () =>
@@ -48,13 +53,8 @@ export function planTwin(
     ),
   );
   if (!outputs) return undefined;
-  const syncedWith = syncedWithOf(sourced, outputs);
+  const syncedWith = syncedWithOf(sourced, outputs, context.seenAt);
   const was = known?.syncedWith;
-  if (was && !isSameSource(was.source, identity)) {
-    const allowed = [...known.allowed, ...(context.request.allow ?? [])];
-    if (!allowed.includes('newSource')) errors.push(sourceReplaced(was.source, identity));
-  } else if (was && !known.resync && !context.request.resync)
-    errors.push(...unacceptedChanges(sourced, was, syncedWith));
 
   return {
     id: known?.id ?? 0,
@@ -64,11 +64,18 @@ export function planTwin(
     selection,
     feed,
     keyIsDeclared,
+    keyOf,
     outputs,
+    tables: tablesUsedBy(outputs).map(([table]) => table),
+    needs: needsOf(context, spec, [...syncedWith.bySourceKey, ...(was?.bySourceKey ?? [])]),
     syncedWith,
-    keyOf: keyPacker(selection),
-    currentMapping: hashOf([context.mappingsHash, identity.database.toLowerCase(), identity.guid]),
-    warnings: [...feed.warnings, ...(was ? newColumns(sourced, was) : [])],
+    currentMapping: hashOf([
+      mappingHashOf(spec),
+      context.installation,
+      identity.database.toLowerCase(),
+      identity.guid,
+    ]),
+    warnings: [...feed.warnings, ...(was ? newColumns(sourced, was) : []), ...narrowColumns(designer, spec)],
     takeRepairs: () => {
       const taken = repairs;
       repairs = 0;
@@ -77,7 +84,47 @@ export function planTwin(
   };
 }
 
-function keyPacker(selection: Selection): TwinPlan['keyOf'] {
-  const folders = selection.key.map(keyFolder);
-  return (row) => packKey(keyText(selection, row).map((text, at) => folders[at]?.(text) ?? text));
+/**
+ * The owners of its tables, whose sources say when two keys are one, and the parents that it cannot find in their
+ * tables alone: those that are new, and those that it finds by their source keys.
+ */
+function needsOf(
+  { designer: { tables }, registered }: TwinContext,
+  spec: TwinSpec,
+  bySourceKey: readonly string[],
+): string[] {
+  const needs = spec.outputs.flatMap(({ name, table, fields }) => [
+    ...tables
+      .usersOf(tables.place(table))
+      .flatMap(({ twin, output }) => (output?.owns === 'rows' ? twin.name : [])),
+    ...fields.flatMap((field) => {
+      if (field.is !== 'ref' || !('twin' in field.parent)) return [];
+      const isThere = registered.has(field.parent.twin) && tables.existing(tables.parentOf(field));
+      return isThere && !bySourceKey.includes(partOf(spec.name, `${name}.${field.name}`))
+        ? []
+        : field.parent.twin;
+    }),
+  ]);
+  return [...new Set(needs)].filter((name) => name !== spec.name);
+}
+
+/** Columns of twinsync's own tables that it would widen, if nothing of the application's stood on them. */
+function narrowColumns(designer: Designer, spec: TwinSpec): Warning[] {
+  const { tables } = designer;
+  return tables.usesOf(spec.name).flatMap((use) => {
+    const table = tables.isOurs(use.table) ? tables.existing(use.table) : undefined;
+    return (table?.columns ?? []).flatMap((column) => {
+      if (!table || !column.hasDependents) return [];
+      const { declared } = extended(
+        table,
+        { ...column, hasDependents: false },
+        designer.design(table).columns,
+      );
+      if (declared === column.declared) return [];
+      return {
+        message: `Column "${column.name}" of ${labelOf(table)} cannot become ${declared} while a view or the like uses it, so rows that do not fit are parked.`,
+        remedy: `Drop what uses it, change the column to ${declared}, and make that again.`,
+      };
+    });
+  });
 }

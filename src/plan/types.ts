@@ -3,7 +3,7 @@ import type { SourceRow } from '../common/values.js';
 import type { Match, OutputSpec, TwinSpec } from '../model/spec.js';
 import type { Feed, Selection, Source, Warning } from '../source/types.js';
 import type { Link } from '../state/links.js';
-import type { SyncedWith } from '../state/twins.js';
+import type { SyncedWith } from '../state/synced-with.js';
 import type { TargetColumn, TargetTable } from '../target/catalog.js';
 import type { Closure } from '../target/closure.js';
 import type { TableChange } from '../target/ddl.js';
@@ -14,7 +14,8 @@ import type { Cell, Cells } from '../target/sql.js';
 
 /** One item of a match: a value, or whatever another finder gives. */
 export type FinderPart = { readonly columns: readonly TargetColumn[]; readonly matched: boolean } & (
-  { readonly encode: Encoder; readonly looseness: Looseness } | { readonly finder: Finder }
+  | { readonly encode: Encoder; readonly looseness: Looseness; readonly ignoredMarks?: string }
+  | { readonly finder: Finder }
 );
 
 /** Turns what a reference or a lookup looks for into the values that it stores. */
@@ -25,10 +26,12 @@ export interface Finder {
   readonly isLookup: boolean;
   /** A row that is missing is made, under this lock. */
   readonly creates?: { readonly lock: string };
-  /** The output that a reference leads to. */
-  readonly parent?: () => OutputPlan;
+  /** The output that a reference leads to, unless that one's twin could not be planned. */
+  readonly parent?: () => OutputPlan | undefined;
   /** What is matched is the parent's key, so that its key map knows the spellings. */
   readonly isKey?: boolean;
+  /** A match names the parent's source key, which this packs and its key map knows. There are no `parts` then. */
+  readonly sourceKeyOf?: (match: Match) => string;
 }
 
 /** A reference or a lookup. */
@@ -53,6 +56,8 @@ export interface OutputPlan {
   readonly label: string;
   /** Null for a row that does not belong here. The cells of references are left NULL. */
   readonly map: (row: SourceRow) => Cell[] | null;
+  /** The same for the key alone, which a row may have although another field fails. */
+  readonly mapKey: (row: SourceRow) => Cell[] | null;
   readonly references: readonly Reference[];
   /** From cells that start with the key. */
   readonly normalise: (cells: Cells) => string;
@@ -62,11 +67,13 @@ export interface OutputPlan {
   readonly closure?: Closure;
   /** The outputs that compete with it for rows of its table, itself included. */
   coOwners: readonly OutputPlan[];
-  /** The outputs that fill columns in its rows. */
-  columnWriters: readonly OutputPlan[];
+  /** The ids of the outputs that fill columns in its rows. */
+  columnWriters: readonly number[];
   links: readonly Link[];
-  /** Whether a row can take a new key and stay the same row, which it cannot while others store that key. */
-  movesInPlace: boolean;
+  /** The distinct ways in which references find its rows, other than by their key. */
+  foundBy: readonly Finder[];
+  /** Whether a row can take a new key and stay the same row. */
+  canMove: boolean;
 }
 
 export interface TwinPlan {
@@ -82,7 +89,13 @@ export interface TwinPlan {
   /** The folded, packed key of a row or of a key. */
   readonly keyOf: (row: SourceRow) => string;
   readonly outputs: readonly OutputPlan[];
+  /** The target tables that it writes or searches. */
+  readonly tables: readonly TargetTable[];
+  /** The twins that it cannot run without. */
+  readonly needs: readonly string[];
+  /** The present, in the form in which it is stored. */
   readonly syncedWith: SyncedWith;
+  /** Its jobs may only run while the state names this as its current mapping. */
   readonly currentMapping: string;
   readonly warnings: readonly Warning[];
   /** How many values were repaired since this was last asked. */
@@ -99,18 +112,20 @@ export interface Group {
   /** That of its first twin by name. */
   readonly name: string;
   readonly members: readonly string[];
-  /** Those that could be planned, parents first. */
+  /** Those that can run, parents first. */
   readonly twins: readonly TwinPlan[];
   /** By twin, those that come before it and that it refers to. */
   readonly parents: ReadonlyMap<string, readonly string[]>;
-  /** Any of these holds up the whole group. */
+  /** Why the others cannot. */
   readonly findings: readonly Finding[];
-  /** The tables that twinsync makes or has made for it. */
-  readonly tables: readonly TableChange[];
+  /** By twin, the tables that twinsync makes or has made for it. */
+  readonly tables: ReadonlyMap<string, readonly TableChange[]>;
 }
 
 export interface Plan {
   readonly groups: readonly Group[];
   /** Ids by twin name, for those that are registered. */
   readonly ids: ReadonlyMap<string, number>;
+  /** Names the state that those ids belong to. */
+  readonly installation: string;
 }

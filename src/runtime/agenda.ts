@@ -1,7 +1,6 @@
-import { scanDue } from '../sync/lifecycle/due.js';
+import { isScanning, type Member, needsDecision, scanDue } from '../sync/lifecycle/due.js';
 import type { Pipeline } from '../plan/pipeline.js';
 import type { Group } from '../plan/types.js';
-import type { Member } from '../sync/jobs/windows.js';
 import type { Job } from './job.js';
 
 /** A cursor has no cheap test for changes, and every window reads its overlap again, so it runs this much less often. */
@@ -15,9 +14,9 @@ export interface Agenda {
 
 /** What a group's state calls for. */
 export function agendaFor(group: Group, members: readonly Member[], { tenant, tuning }: Pipeline): Agenda {
-  const starting = members.filter(({ twin, state }) => scanDue(twin, state, tuning));
+  const starting = members.filter((member) => needsDecision(member) || scanDue(member, tuning));
   const scanning = members.filter(({ state }) => state.pendingRanges.length > 0);
-  const unfinished = new Set([...starting, ...scanning].map(({ twin }) => twin.name));
+  const unfinished = new Set([...starting, ...members.filter(isScanning)].map(({ twin }) => twin.name));
   const ranges = scanning
     .filter((member) => !starting.includes(member))
     // A child's rows would only be parked until its parents are there.
@@ -32,7 +31,7 @@ export function agendaFor(group: Group, members: readonly Member[], { tenant, tu
     );
 
   const flowing = members.filter(({ state }) => !state.scan);
-  const scansEnd = scanning.length === 0 && flowing.length < members.length;
+  const scansEnd = !members.some(isScanning) && flowing.length + scanning.length < members.length;
   const hasRetries = flowing.some(({ state }) => state.retryAt !== null && state.retryAt <= state.now);
   if (starting.length > 0 || scansEnd || hasRetries) {
     return { jobs: [{ kind: 'advance', tenant: tenant.name, twin: group.name }, ...ranges], toPoll: [] };

@@ -1,14 +1,19 @@
-import { asTwinsyncError, type Problem, reactionTo, type TwinsyncError } from '../common/errors.js';
+import { asTwinsyncError, type Problem, reactionTo, TwinsyncError } from '../common/errors.js';
+import { groupBy } from '../common/group-by.js';
+import { sleep } from '../common/time.js';
+import type { Group } from '../plan/types.js';
 import { wakeAll } from '../state/parked.js';
 import { readRecords, type TwinRecord } from '../state/status.js';
-import { recordProblem, requestCatchUp, requestResync, type TwinState } from '../state/twins.js';
+import { requestCatchUp, requestResync, type TwinState } from '../state/twins.js';
+import { mappingsDiffer } from '../sync/errors.js';
 import { hasCaughtUp } from '../sync/lifecycle/due.js';
-import type { Group } from '../plan/types.js';
-import { chosenGroups, errorFor, isNamed } from '../sync/lifecycle/install.js';
-import { mappingsDiffer } from '../sync/run.js';
+import { errorsByTwin } from '../sync/lifecycle/findings.js';
+import { chosenGroups, isNamed } from '../sync/lifecycle/survey.js';
+import { isLockConflict } from '../target/errors.js';
 import type { Engine, Track } from './engine.js';
-import { STOP_MS } from './work.js';
+import type { DatedPlan, Lane } from './lane.js';
 
+const LOCK_WAIT_MS = 500;
 /** About half a minute of back-off. A run that is to end does not wait out a longer outage. */
 const MAX_FAILURES = 10;
 
@@ -22,49 +27,43 @@ export interface Outcome {
 /** The daemon's own scheduler and workers, stopped once the target has all that the source had at the start. */
 export async function catchUp(engine: Engine, { lane, scheduler }: Track): Promise<Outcome[]> {
   const { pipeline, intent } = lane;
-  const plan = await engine.gate.pass(() => lane.plan());
-  const groups = chosenGroups(plan, intent);
-  const twins = groups.flatMap((group) => (group.findings.length === 0 ? group.twins : []));
-  const before = await readRecords(pipeline.target, pipeline.tenant.name);
+  const { target, tenant } = pipeline;
+  const groups = chosenGroups(await planPatiently(engine, lane), intent);
+  const twins = groups.flatMap((group) => group.twins);
+  const before = new Map((await readRecords(target, tenant.name)).map((record) => [record.id, record]));
   const problems = new Map<string, Problem>();
 
-  for (const source of new Set(twins.map((twin) => twin.source))) {
+  for (const [source, own] of groupBy(twins, (twin) => twin.source)) {
     await source
       .settle(
-        twins.filter((twin) => twin.source === source).map(({ feed }) => feed),
+        own.map(({ feed }) => feed),
         engine.signal,
       )
       .catch((error: unknown) => {
-        for (const twin of twins)
-          if (twin.source === source && twin.feed.kind === 'cdc')
-            problems.set(twin.name, asTwinsyncError(error).toJSON());
+        for (const { name, feed } of own)
+          if (feed.kind === 'cdc') problems.set(name, asTwinsyncError(error).toJSON());
       });
   }
-  const moment = await pipeline.target.transaction(async (tx) => {
+  const moment = await target.patiently(async (tx) => {
     if (twins.length === 0) return 0;
     const ids = twins.map(({ id }) => id);
-    const now = await requestCatchUp(tx, ids, intent.request?.allow ?? []);
-    if (intent.request?.resync)
-      await requestResync(
-        tx,
-        twins.flatMap(({ id, name }) => (isNamed(intent, name) ? [id] : [])),
-      );
+    const named = twins.flatMap(({ id, name }) => (isNamed(intent, name) ? [id] : []));
+    const now = await requestCatchUp(tx, ids);
+    if (intent.allow?.length) await scheduler.pulse.allow(tx, intent.allow, named);
+    if (intent.resync) await requestResync(tx, named);
     await wakeAll(tx, ids, 'all');
     return now;
   });
 
-  const over = new Set<string>();
-  const isOver = (group: Group, states: readonly TwinState[]): boolean => {
-    if (over.has(group.name)) return true;
-    for (const [twin, problem] of obstacles(group, states)) problems.set(twin, problem);
-    const isStuck = group.members.some((name) => problems.has(name));
-    const isDone = (): boolean =>
-      group.twins.every((twin) =>
-        states.some((state) => state.id === twin.id && hasCaughtUp(twin, state, moment)),
-      );
-    if (!isStuck && !isDone()) return false;
-    group.members.forEach((name) => over.add(name));
-    return true;
+  const done = new Set<string>();
+  const isOver = (group: Group, states: ReadonlyMap<number, TwinState>): boolean => {
+    for (const [twin, problem] of obstacles(group, states)) if (!done.has(twin)) problems.set(twin, problem);
+    const left = group.twins.filter((twin) => {
+      const state = states.get(twin.id);
+      return !problems.has(twin.name) && !(state && hasCaughtUp({ twin, state }, moment));
+    });
+    if (left.length === 0) for (const name of group.members) done.add(name);
+    return group.members.every((name) => done.has(name));
   };
   const failed = (error: TwinsyncError, failures: number): void => {
     const neverRan = scheduler.lastRoundAt === undefined && error.code === 'QUEUE_UNREACHABLE';
@@ -73,43 +72,40 @@ export async function catchUp(engine: Engine, { lane, scheduler }: Track): Promi
   await scheduler.run(engine.signal, { isOver, failed });
   engine.signal.throwIfAborted();
 
-  for (const { twin } of groups.flatMap((group) => group.findings)) {
-    const [id, problem] = [plan.ids.get(twin), problems.get(twin)];
-    if (id !== undefined && problem) await recordProblem(pipeline.target, [id], problem, STOP_MS);
-  }
-  const after = await readRecords(pipeline.target, pipeline.tenant.name);
-  return groups.flatMap(({ members }) => {
-    const culprit = members.find((name) => problems.has(name));
-    return after
-      .filter(({ name }) => members.includes(name))
-      .map((record) => ({
-        before: before.find(({ id }) => id === record.id),
-        after: record,
-        problem: problems.get(record.name) ?? (culprit === undefined ? undefined : heldUpBy(culprit)),
-      }));
-  });
+  const after = new Map((await readRecords(target, tenant.name)).map((record) => [record.name, record]));
+  return groups.flatMap(({ members }) =>
+    members.toSorted().flatMap((name) => {
+      const [record, problem] = [after.get(name), problems.get(name)];
+      // A twin that has never run has no record to report its problem in.
+      if (!record && problem) throw new TwinsyncError(problem.code, problem.message, problem.remedy);
+      return record ? { before: before.get(record.id), after: record, problem } : [];
+    }),
+  );
 }
 
-function obstacles(group: Group, states: readonly TwinState[]): [string, Problem][] {
-  if (group.findings.length > 0) {
-    return group.findings.map(({ twin }) => [
-      twin,
-      errorFor(group.findings.filter((one) => one.twin === twin)).toJSON(),
-    ]);
+/** Waits for as long as somebody's lock keeps a table from being made or extended. */
+async function planPatiently({ gate, signal }: Engine, lane: Lane): Promise<DatedPlan> {
+  for (let since = 0; ; since = Date.now()) {
+    const plan = await gate.pass(() => lane.plan(since));
+    const findings = chosenGroups(plan, lane.intent).flatMap((group) => group.findings);
+    const locked = findings.find(({ error }) => isLockConflict(error));
+    if (!locked) return plan;
+    lane.warnOnce(locked.twin, {
+      message: 'Waiting for a lock in the target, to change a table.',
+      remedy: locked.error.remedy,
+    });
+    await sleep(LOCK_WAIT_MS, signal);
+    signal.throwIfAborted();
   }
-  return group.twins.flatMap((twin): [string, Problem][] => {
-    const state = states.find(({ id }) => id === twin.id);
-    if (state?.currentMapping !== twin.currentMapping)
-      return [[twin.name, mappingsDiffer(twin.name).toJSON()]];
-    const hasFailed = state.stoppedUntil !== null || state.failures >= MAX_FAILURES;
-    return state.problem && hasFailed ? [[twin.name, state.problem]] : [];
-  });
 }
 
-function heldUpBy(twin: string): Problem {
-  return {
-    code: 'HELD_UP',
-    message: `It advances together with ${twin}, which has stopped.`,
-    remedy: `Mend ${twin}.`,
-  };
+function obstacles(group: Group, states: ReadonlyMap<number, TwinState>): [string, Problem][] {
+  const found = [...errorsByTwin(group)].map(([twin, error]): [string, Problem] => [twin, error.toJSON()]);
+  for (const { id, name, currentMapping } of group.twins) {
+    const state = states.get(id);
+    if (state?.currentMapping !== currentMapping) found.push([name, mappingsDiffer(name).toJSON()]);
+    else if (state.problem && (state.stoppedUntil !== null || state.failures >= MAX_FAILURES))
+      found.push([name, state.problem]);
+  }
+  return found;
 }

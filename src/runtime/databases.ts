@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { TwinsyncError } from '../common/errors.js';
 import type { Logger } from '../common/log.js';
 import { didYouMean } from '../common/nearest.js';
@@ -49,7 +50,11 @@ export class Databases {
   private readonly targets: Target[] = [];
 
   /** Without `specs` there is a pipeline with no twins for every target, for commands that only read the state. */
-  constructor({ tenants, tuning }: Settings, specs: readonly TwinSpec[] | undefined, logger: Logger) {
+  constructor(
+    { tenants, tuning, mappingsDir }: Settings,
+    specs: readonly TwinSpec[] | undefined,
+    logger: Logger,
+  ) {
     const source = shared(
       (endpoint: Tenant['sources'][string]) => openSource(endpoint, tuning, logger),
       this.sources,
@@ -72,7 +77,15 @@ export class Databases {
         const own = specs?.filter(({ targetDatabase }) => names.includes(targetDatabase)) ?? [];
         if (specs && own.length === 0) return [];
         return [
-          { tenant, specs: own, target: database, sources, tuning, logger: forTenant(logger, tenant.name) },
+          {
+            tenant,
+            specs: own,
+            folder: basename(mappingsDir),
+            target: database,
+            sources,
+            tuning,
+            logger: forTenant(logger, tenant.name),
+          },
         ];
       });
     });

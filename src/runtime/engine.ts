@@ -5,17 +5,20 @@ import type { Logger } from '../common/log.js';
 import { required } from '../common/required.js';
 import type { TwinSpec } from '../model/spec.js';
 import type { Settings } from '../settings/types.js';
-import type { Intent } from '../sync/lifecycle/install.js';
-import { mappingsDiffer } from '../sync/run.js';
+import { hashOf } from '../plan/synced-with.js';
+import { mappingHashOf } from '../plan/twin.js';
+import { mappingsDiffer } from '../sync/errors.js';
+import type { Intent } from '../sync/lifecycle/survey.js';
 import type { Target } from '../target/connection.js';
 import { Databases } from './databases.js';
 import type { Job } from './job.js';
 import { Lane } from './lane.js';
+import { Pulse } from './pulse.js';
 import { JobQueue } from './queue.js';
 import { Scheduler } from './scheduler.js';
-import { work } from './work.js';
+import { isOwnFault, work } from './work.js';
 
-/** How long a worker with other mappings leaves the queue alone after refusing a job. */
+/** How long a process leaves the queue to others after a job that only it could not do. */
 const STAND_ASIDE_MS = 5000;
 
 export interface Track {
@@ -25,8 +28,10 @@ export interface Track {
 }
 
 export interface Role extends Intent {
-  /** Whether it puts its mappings in force and schedules, or only takes jobs. */
+  /** Whether it makes its mappings the current ones and schedules, or only takes jobs. */
   readonly leads: boolean;
+  /** It ends once it has caught up, so nobody should wait for it to bring a change. */
+  readonly runsOnce?: boolean;
 }
 
 /** The databases, queues and workers of one process. Each target has its own queue, so that they fail apart. */
@@ -47,11 +52,20 @@ export class Engine {
       if (!this.queues.has(target)) {
         const run = (job: Job): Promise<void> => this.run(target, job, logger);
         const done = (job: Job): void => this.trackOf(target, job)?.scheduler.jobDone(job);
-        this.queues.set(target, new JobQueue(target, settings, logger, { run, done }));
+        this.queues.set(
+          target,
+          new JobQueue(
+            target,
+            settings,
+            logger,
+            { run, done },
+            hashOf(pipeline.specs.map(mappingHashOf).sort()),
+          ),
+        );
       }
       const queue = required(this.queues.get(target), 'a queue');
       const lane = new Lane(pipeline, role, role.leads);
-      return { lane, queue, scheduler: new Scheduler(lane, queue) };
+      return { lane, queue, scheduler: new Scheduler(lane, queue, new Pulse(target, !role.runsOnce)) };
     });
   }
 
@@ -73,12 +87,14 @@ export class Engine {
 
   private async run(target: Target, job: Job, logger: Logger): Promise<void> {
     const track = this.trackOf(target, job);
-    // Another project, or a run for other tenants, may share this target.
-    if (!track?.lane.pipeline.specs.some(({ name }) => name === job.twin)) throw mappingsDiffer(job.twin);
+    // A run for other tenants may share this queue.
+    if (!track) throw mappingsDiffer(job.twin);
+    // Earlier mappings may have left it behind.
+    if (!track.lane.pipeline.specs.some(({ name }) => name === job.twin)) return;
     try {
       await this.gate.pass(() => work(track.lane, job, this.signal));
     } catch (error) {
-      if (error instanceof TwinsyncError && error.code === 'MAPPINGS_DIFFER') {
+      if (error instanceof TwinsyncError && isOwnFault(track.lane, error)) {
         logger.warn({ twin: job.twin, code: error.code, remedy: error.remedy }, error.message);
         await track.queue.standAside(STAND_ASIDE_MS);
       }

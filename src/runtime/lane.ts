@@ -1,6 +1,7 @@
 import type { Pipeline } from '../plan/pipeline.js';
-import type { Group, Plan } from '../plan/types.js';
-import { chosenGroups, type Intent, prepareToLead, replan } from '../sync/lifecycle/install.js';
+import type { Plan } from '../plan/types.js';
+import { install } from '../sync/lifecycle/install.js';
+import { chosenGroups, type Intent } from '../sync/lifecycle/survey.js';
 
 export interface DatedPlan extends Plan {
   /** When the catalogs began to be read. */
@@ -11,14 +12,15 @@ export interface DatedPlan extends Plan {
 export class Lane {
   private latest: DatedPlan | undefined;
   private planning: Promise<DatedPlan> | undefined;
-  /** The twins whose mappings this process has put in force. It does so once: a later start has the last word. */
-  private readonly led = new Set<string>();
+  /** The twins whose mappings this process has made current. It does so once: a later start has the last word. */
+  private led = new Set<string>();
   private readonly warned = new Set<string>();
 
   constructor(
     readonly pipeline: Pipeline,
     readonly intent: Intent,
-    private readonly leads: boolean,
+    /** Whether it makes its mappings the current ones and schedules, or only takes jobs. */
+    readonly leads: boolean,
   ) {}
 
   /** The latest plan, if there is one yet. */
@@ -35,24 +37,30 @@ export class Lane {
   }
 
   /** Logs a warning the first time that it comes up. */
-  warnOnce(twin: string, { message, remedy }: { message: string; remedy: string }): void {
+  warnOnce(
+    twin: string,
+    { code, message, remedy }: { code?: string; message: string; remedy: string },
+  ): void {
     if (this.warned.has(twin + message)) return;
     this.warned.add(twin + message);
-    this.pipeline.logger.warn({ twin, remedy }, message);
+    this.pipeline.logger.warn({ twin, code, remedy }, message);
   }
 
   private async makePlan(): Promise<DatedPlan> {
     const madeAt = Date.now();
-    const takesOver = ({ members }: Group): boolean =>
-      this.leads && members.some((name) => !this.led.has(name));
-    const { groups, ids } =
-      this.leads && !this.latest
-        ? await prepareToLead(this.pipeline, this.intent)
-        : await replan(this.pipeline, this.intent, takesOver);
-    this.latest = { groups, ids, madeAt };
-    for (const { members, findings } of chosenGroups(this.latest, this.intent)) {
-      if (findings.length === 0) members.forEach((name) => this.led.add(name));
-    }
+    const before = this.latest;
+    // Once the schema twinsync has been dropped, everything starts anew.
+    const takesOver = (twin: string, installation: string): boolean =>
+      this.leads && (installation !== before?.installation || !this.led.has(twin));
+    const { groups, ids, installation } = await install(this.pipeline, {
+      intent: this.intent,
+      takesOver,
+      isFirst: this.leads && !before,
+    });
+    this.latest = { groups, ids, installation, madeAt };
+    if (installation !== before?.installation) this.led = new Set();
+    for (const { twins } of chosenGroups(this.latest, this.intent))
+      for (const { name } of twins) this.led.add(name);
     return this.latest;
   }
 }

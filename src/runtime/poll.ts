@@ -2,7 +2,8 @@ import { required } from '../common/required.js';
 import type { Position, Source } from '../source/types.js';
 import { recordQuiet } from '../state/twins.js';
 import type { Group } from '../plan/types.js';
-import { followerOf, type Member } from '../sync/jobs/windows.js';
+import { followerOf } from '../sync/jobs/windows.js';
+import type { Member } from '../sync/lifecycle/due.js';
 import type { Queryable } from '../target/transaction.js';
 
 /** Quiet positions are stored no more often than this, to keep an idle daemon from writing much. */

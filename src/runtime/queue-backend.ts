@@ -1,6 +1,5 @@
 import type { PostgresPoolConfig, Processor, Queue, Worker, WorkerOptions } from 'bullmq';
 import type { RedisEndpoint } from '../settings/types.js';
-import { installationId } from '../state/migrations.js';
 import type { Target } from '../target/connection.js';
 import type { Job } from './job.js';
 
@@ -27,14 +26,14 @@ const STREAMS = { events: { maxLen: 100 } };
 
 /** BullMQ on Redis where there is one, and otherwise in the target itself. */
 export async function openBackend(
+  name: string,
   target: Target,
   redis: RedisEndpoint | undefined,
   timeoutMs: number,
 ): Promise<Backend> {
-  const [bull, id] = await Promise.all([import('bullmq'), installationId(target)]);
-  const name = `twinsync-${id}`;
+  const bull = await import('bullmq');
   if (!redis) {
-    const connection = { ...(target.config() as PostgresPoolConfig), schema: 'twinsync_queue', max: 2 };
+    const connection = { ...(target.queueConfig() as PostgresPoolConfig), schema: 'twinsync_queue', max: 2 };
     const own = { ...connection, migrate: true, query_timeout: timeoutMs };
     return {
       producer: new bull.Queue(name, { connection: own, streams: STREAMS }, bull.createPostgresBackend),

@@ -2,6 +2,7 @@ import { TwinsyncError } from '../common/errors.js';
 import type { Logger } from '../common/log.js';
 import { backOffMs, within } from '../common/time.js';
 import type { Settings } from '../settings/types.js';
+import { leaseQueue } from '../state/queues.js';
 import type { Target } from '../target/connection.js';
 import { type Job, jobId } from './job.js';
 import { type Backend, type Consumer, openBackend } from './queue-backend.js';
@@ -18,6 +19,8 @@ export type QueueDepth = Record<'waiting' | 'active' | 'delayed', number>;
 
 interface Connection extends Backend {
   readonly consumer: Consumer;
+  readonly name: string;
+  leasedAt: number;
   faulty: boolean;
 }
 
@@ -26,6 +29,7 @@ const ATTEMPTS = 10;
 /** How soon a killed worker's jobs go to another. One that is only slow costs a duplicate, which is harmless. */
 const JOB_LOCK_MS = 3000;
 const STALL_CHECK_MS = 1000;
+const RENEW_LEASE_MS = 3000;
 const CLOSE_MS = 2000;
 const MAX_TIMEOUT_MS = 15_000;
 const ignore = (): void => undefined;
@@ -41,6 +45,8 @@ export class JobQueue {
     private readonly settings: Pick<Settings, 'redis' | 'tuning'>,
     private readonly logger: Logger,
     private readonly handler: JobHandler,
+    /** Names the mappings, which decide what queue it is. */
+    private readonly mappings: string,
   ) {
     this.timeoutMs = Math.min(settings.tuning.silenceTimeoutMs, MAX_TIMEOUT_MS);
   }
@@ -87,7 +93,7 @@ export class JobQueue {
     const connection = (this.connection ??= this.connect());
     try {
       const open = await connection;
-      if (!open.faulty) return await within(this.timeoutMs, work(open));
+      if (!open.faulty && (await this.isStillOurs(open))) return await within(this.timeoutMs, work(open));
     } catch (error) {
       void this.drop(connection, true);
       throw this.unreachable(error);
@@ -96,10 +102,17 @@ export class JobQueue {
     return this.use(work);
   }
 
+  private async isStillOurs(connection: Connection): Promise<boolean> {
+    if (Date.now() < connection.leasedAt + RENEW_LEASE_MS) return true;
+    connection.leasedAt = Date.now();
+    return (await leaseQueue(this.target, this.mappings)) === connection.name;
+  }
+
   private async connect(): Promise<Connection> {
+    const name = await leaseQueue(this.target, this.mappings);
     const backend = await within(
       this.timeoutMs,
-      openBackend(this.target, this.settings.redis, this.timeoutMs),
+      openBackend(name, this.target, this.settings.redis, this.timeoutMs),
     );
     backend.producer.on('error', ignore);
     await within(this.timeoutMs, backend.producer.waitUntilReady()).catch((error: unknown) => {
@@ -115,7 +128,7 @@ export class JobQueue {
       drainDelay: 1,
       settings: { backoffStrategy: backOffMs },
     });
-    const connection = { ...backend, consumer, faulty: false };
+    const connection = { ...backend, consumer, name, leasedAt: Date.now(), faulty: false };
     consumer.on('completed', (job) => this.handler.done(job.data));
     consumer.on('error', (error) => {
       connection.faulty = true;

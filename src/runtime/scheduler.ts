@@ -1,14 +1,17 @@
 import { asTwinsyncError, reactionTo, type TwinsyncError } from '../common/errors.js';
 import { backOffMs, sleep } from '../common/time.js';
 import { readTwins, type TwinState } from '../state/twins.js';
-import { chosenGroups, errorFor } from '../sync/lifecycle/install.js';
 import type { Group } from '../plan/types.js';
-import { mappingsDiffer } from '../sync/run.js';
-import type { Member } from '../sync/jobs/windows.js';
+import { mappingsDiffer } from '../sync/errors.js';
+import { isStopped, type Member, runnable } from '../sync/lifecycle/due.js';
+import { errorsByTwin } from '../sync/lifecycle/findings.js';
+import { chosenGroups } from '../sync/lifecycle/survey.js';
 import { agendaFor } from './agenda.js';
 import { type Job, jobId } from './job.js';
-import type { Lane } from './lane.js';
+import type { DatedPlan, Lane } from './lane.js';
+import { PlanWatch } from './plan-watch.js';
 import { pollGroups } from './poll.js';
+import type { Pulse } from './pulse.js';
 import type { JobQueue } from './queue.js';
 import { report, STOP_MS } from './work.js';
 
@@ -21,7 +24,7 @@ const REQUEUE_RANGE_MS = 2000;
 /** Says when a run that is to end may end. */
 export interface Goal {
   /** Whether the group needs nothing more, or can get no further. */
-  isOver(group: Group, states: readonly TwinState[]): boolean;
+  isOver(group: Group, states: ReadonlyMap<number, TwinState>): boolean;
   /** Told of each failure in a row; throws to give up. */
   failed(error: TwinsyncError, failures: number): void;
 }
@@ -35,11 +38,17 @@ export class Scheduler {
   private readonly queuedAt = new Map<string, number>();
   private wakeUp = new AbortController();
   private isInHaste = false;
+  /** A plan that was made before this is out of date. */
+  private outdatedAt = 0;
+  private readonly watch: PlanWatch;
 
   constructor(
     private readonly lane: Lane,
     private readonly queue: JobQueue,
-  ) {}
+    readonly pulse: Pulse,
+  ) {
+    this.watch = new PlanWatch(lane);
+  }
 
   jobDone(job: Job): void {
     this.queuedAt.delete(jobId(job));
@@ -47,7 +56,11 @@ export class Scheduler {
   }
 
   /** Until the signal fires, or the goal is reached. */
-  async run(signal: AbortSignal, goal?: Goal): Promise<void> {
+  run(signal: AbortSignal, goal?: Goal): Promise<void> {
+    return this.pulse.during(() => this.repeat(signal, goal));
+  }
+
+  private async repeat(signal: AbortSignal, goal?: Goal): Promise<void> {
     const wake = (): void => this.wakeUp.abort();
     signal.addEventListener('abort', wake);
     try {
@@ -79,28 +92,34 @@ export class Scheduler {
   ): Promise<void> {
     if (signal.aborted) return;
     this.failure = error;
+    const mayPass = reactionTo(error) === 'retry';
+    // The state itself may have been dropped, which a new plan mends.
+    if (!mayPass) this.outdatedAt = Date.now();
     goal?.failed(error, failures);
     await report(this.lane, undefined, [], error);
-    await sleep(reactionTo(error) === 'retry' ? backOffMs(failures) : STOP_MS, signal);
+    await this.pulse.advance([]);
+    await sleep(mayPass || failures === 1 ? backOffMs(failures) : STOP_MS, signal);
   }
 
   /** Gives true once nothing is left to do for the goal. */
   private async round(goal?: Goal): Promise<boolean> {
     const { lane } = this;
-    const plan = await lane.plan(goal ? 0 : Date.now() - REPLAN_MS);
+    const plan = await lane.plan(Math.max(this.outdatedAt, goal ? 0 : Date.now() - REPLAN_MS));
     const groups = chosenGroups(plan, lane.intent);
     const ids = groups.flatMap(({ members }) => members.flatMap((name) => plan.ids.get(name) ?? []));
-    const states = new Map((await readTwins(lane.pipeline.target, ids)).map((state) => [state.name, state]));
-    const statesOf = ({ members }: Group): TwinState[] => members.flatMap((name) => states.get(name) ?? []);
-    const open = groups.filter((group) => !goal?.isOver(group, statesOf(group)));
+    const states = new Map((await readTwins(lane.pipeline.target, ids)).map((state) => [state.id, state]));
+    if (await this.watch.isOutOfDate(plan, states)) {
+      this.outdatedAt = Date.now();
+      return false;
+    }
+    await this.account(plan, groups, states);
+    const open = groups.filter((group) => !goal?.isOver(group, states));
     if (goal && open.length === 0) return true;
 
     const jobs: Job[] = [];
     const toPoll = new Map<Group, readonly Member[]>();
     for (const group of open) {
-      const members = await this.runnable(group, statesOf(group), plan.madeAt);
-      if (!members) continue;
-      const agenda = agendaFor(group, members, lane.pipeline);
+      const agenda = agendaFor(group, runnable(group.twins, states), lane.pipeline);
       jobs.push(...agenda.jobs);
       if (agenda.toPoll.length > 0) toPoll.set(group, agenda.toPoll);
     }
@@ -114,30 +133,26 @@ export class Scheduler {
     return false;
   }
 
-  private async runnable(
-    group: Group,
-    states: readonly TwinState[],
-    plannedAt: number,
-  ): Promise<Member[] | undefined> {
+  /** Says which twins this process advances, and why not the others. */
+  private async account(
+    plan: DatedPlan,
+    groups: readonly Group[],
+    states: ReadonlyMap<number, TwinState>,
+  ): Promise<void> {
     const { lane } = this;
-    if (states.some(({ stoppedUntil, now }) => (stoppedUntil ?? 0) > now)) return undefined;
-    if (group.findings.length > 0) {
-      if (plannedAt < Date.now() - STOP_MS) return void (await lane.plan(Date.now()));
-      for (const twin of new Set(group.findings.map((finding) => finding.twin))) {
-        const error = errorFor(group.findings.filter((finding) => finding.twin === twin));
-        const id = states.find(({ name }) => name === twin)?.id;
-        if (id === undefined) lane.warnOnce(twin, error);
-        else await report(lane, twin, [id], error, true);
-      }
-      return undefined;
+    for (const [twin, error] of groups.flatMap((group) => [...errorsByTwin(group)])) {
+      const state = states.get(plan.ids.get(twin) ?? 0);
+      if (!state) lane.warnOnce(twin, error);
+      else if (!isStopped(state)) await report(lane, twin, [state.id], error, true);
     }
-    const members = group.twins.flatMap((twin) => {
-      const state = states.find(({ id }) => id === twin.id);
-      return state?.currentMapping === twin.currentMapping ? [{ twin, state }] : [];
-    });
-    if (members.length === group.twins.length) return members;
-    lane.warnOnce(group.name, mappingsDiffer(group.name));
-    return undefined;
+    const own = groups
+      .flatMap(({ twins }) => twins)
+      .filter(({ id, name, currentMapping }) => {
+        const isCurrent = states.get(id)?.currentMapping === currentMapping;
+        if (!isCurrent) lane.warnOnce(name, mappingsDiffer(name));
+        return isCurrent;
+      });
+    await this.pulse.advance(own.map(({ id }) => id));
   }
 
   private async enqueue(jobs: readonly Job[]): Promise<void> {

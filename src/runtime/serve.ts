@@ -1,7 +1,10 @@
 import { asTwinsyncError, reactionTo, type TwinsyncError } from '../common/errors.js';
 import { backOffMs, sleep } from '../common/time.js';
-import { stateVersion } from '../state/migrations.js';
+import { STATE_FORMAT, stateVersion } from '../state/migrations.js';
+import { readCurrentMappings } from '../state/registry.js';
+import { mappingsDiffer } from '../sync/errors.js';
 import type { Engine, Track } from './engine.js';
+import type { Lane } from './lane.js';
 import type { JobQueue } from './queue.js';
 import { whileVerifying } from './verification.js';
 import { report, STOP_MS } from './work.js';
@@ -36,7 +39,7 @@ export function assist(engine: Engine): Promise<void> {
   return serve(engine, {
     async start({ lane, queue }) {
       const { target, logger } = lane.pipeline;
-      for (let looks = 1; (await stateVersion(target)) === 0 && !signal.aborted; looks++) {
+      for (let looks = 1; (await stateVersion(target)) < STATE_FORMAT && !signal.aborted; looks++) {
         if (looks === 1) logger.info({ target: target.label }, 'waiting for a daemon to make the state');
         await sleep(Math.min(backOffMs(looks), KEEP_ALIVE_MS), signal);
       }
@@ -59,6 +62,7 @@ async function keepAlive({ lane, queue }: Track, signal: AbortSignal): Promise<v
     try {
       await stateVersion(lane.pipeline.target);
       await queue.depth();
+      await warnOfOtherMappings(lane);
       failures = 0;
     } catch (thrown) {
       if (signal.aborted) return;
@@ -73,6 +77,14 @@ async function keepAlive({ lane, queue }: Track, signal: AbortSignal): Promise<v
     }
     await sleep(Math.max(KEEP_ALIVE_MS, backOffMs(failures)), signal);
   }
+}
+
+/** A worker shares its queue only with those who have its mappings, so with others it would sit idle unnoticed. */
+async function warnOfOtherMappings(lane: Lane): Promise<void> {
+  const { target, tenant } = lane.pipeline;
+  const current = await readCurrentMappings(target, tenant.name);
+  for (const { name, currentMapping } of lane.current?.groups.flatMap(({ twins }) => twins) ?? [])
+    if ((current.get(name) ?? currentMapping) !== currentMapping) lane.warnOnce(name, mappingsDiffer(name));
 }
 
 /** Outages are waited out. It gives up only when every track is refused for a reason that waiting cannot cure. */

@@ -4,7 +4,6 @@ import { sleep } from '../common/time.js';
 import {
   leaseVerification,
   nextToVerify,
-  recordHeartbeat,
   renewVerification,
   saveVerification,
 } from '../state/verification.js';
@@ -15,16 +14,13 @@ import type { Job } from './job.js';
 import type { DatedPlan, Lane } from './lane.js';
 import type { JobQueue } from './queue.js';
 
-const BEAT_MS = 2000;
-/** Long enough for a daemon on a busy machine not to be taken for gone. */
-const BEAT_LASTS_MS = 30_000;
 const LOOK_MS = 1000;
 const ignore = (): void => undefined;
 
 /** The processes, known by their signals, that are verifying. Each does one twin at a time. */
 const verifying = new WeakSet<AbortSignal>();
 
-/** A daemon's part, for as long as `work` runs: it shows that it is there to be waited for, and queues verifications. */
+/** Queues the verifications that are due, for as long as `work` runs. */
 export async function whileVerifying(
   { lane, queue }: { lane: Lane; queue: JobQueue },
   work: () => Promise<void>,
@@ -32,7 +28,7 @@ export async function whileVerifying(
   const { target, tenant, tuning } = lane.pipeline;
   const intervalMs = tuning.verifyIntervalMs;
   const queueNext = async (): Promise<void> => {
-    const groups = lane.current?.groups.filter(({ findings }) => findings.length === 0) ?? [];
+    const groups = lane.current?.groups ?? [];
     const twin = await nextToVerify(
       target,
       groups.flatMap(({ twins }) => twins.map(({ id }) => id)),
@@ -45,7 +41,6 @@ export async function whileVerifying(
   const repeat = async (ms: number, step: () => Promise<void>): Promise<void> => {
     for (; !ending.signal.aborted; await sleep(ms, ending.signal)) await step().catch(ignore);
   };
-  void repeat(BEAT_MS, () => recordHeartbeat(target, tenant.name, BEAT_LASTS_MS));
   if (intervalMs > 0) void repeat(Math.min(intervalMs, LOOK_MS), queueNext);
   await work().finally(() => ending.abort());
 }
@@ -61,9 +56,7 @@ export async function beginVerification(
 ): Promise<void> {
   const { target, tuning, logger } = lane.pipeline;
   const plan = await lane.plan();
-  const group = plan.groups.find(
-    ({ members, findings }) => members.includes(job.twin) && findings.length === 0,
-  );
+  const group = plan.groups.find(({ twins }) => twins.some(({ name }) => name === job.twin));
   const id = plan.ids.get(job.twin);
   if (!group || id === undefined || verifying.has(signal)) return;
   if (!(await leaseVerification(target, id, job.intervalMs, tuning.lockLeaseMs))) return;

@@ -1,11 +1,12 @@
 import { asTwinsyncError, reactionTo, type TwinsyncError } from '../common/errors.js';
+import type { Group, TwinPlan } from '../plan/types.js';
 import { saveCounts } from '../state/counters.js';
 import { clearProblems, recordProblem } from '../state/twins.js';
+import { mappingsDiffer, OutdatedPlan, TwinError } from '../sync/errors.js';
 import { followGroup } from '../sync/jobs/follow-group.js';
-import type { Group } from '../plan/types.js';
-import { errorFor } from '../sync/lifecycle/install.js';
 import { scanRange } from '../sync/jobs/scan-range.js';
-import { mappingsDiffer, TwinError } from '../sync/run.js';
+import { errorsByTwin } from '../sync/lifecycle/findings.js';
+import { isLockConflict } from '../target/errors.js';
 import type { Job } from './job.js';
 import type { DatedPlan, Lane } from './lane.js';
 import { beginVerification } from './verification.js';
@@ -15,53 +16,71 @@ export const STOP_MS = 5000;
 /** Twins that all lose their positions at once share a plan that is this recent. */
 const FRESH_MS = 2000;
 
-const groupOf = ({ groups }: DatedPlan, job: Job): Group | undefined =>
-  groups.find(({ members }) => members.includes(job.twin));
+const groupOf = (plan: DatedPlan | undefined, job: Job): Group | undefined =>
+  plan?.groups.find(({ members }) => members.includes(job.twin));
 
-function idsFor(plan: DatedPlan | undefined, job: Job): number[] {
-  const names = job.kind === 'advance' && plan ? (groupOf(plan, job)?.members ?? []) : [job.twin];
-  return names.flatMap((name) => plan?.ids.get(name) ?? []);
+function twinsOf(plan: DatedPlan | undefined, job: Job): readonly TwinPlan[] {
+  const twins = groupOf(plan, job)?.twins ?? [];
+  return twins.filter(({ id, name }) => id !== 0 && (job.kind === 'advance' || name === job.twin));
 }
 
-async function runWith(lane: Lane, plan: DatedPlan, job: Job, started: number): Promise<void> {
-  const group = groupOf(plan, job);
-  if (group && group.findings.length > 0) throw errorFor(group.findings);
-  const twin = group?.twins.find(({ name }) => name === job.twin);
-  if (!group || !twin || twin.id === 0) throw mappingsDiffer(job.twin);
-  if (job.kind === 'range') await scanRange(lane.pipeline, twin, job.range);
-  else await followGroup(lane.pipeline, group, plan.madeAt >= started - FRESH_MS);
+/** Gives the twins that it took on. */
+async function runWith(lane: Lane, plan: DatedPlan, job: Job, started: number): Promise<readonly TwinPlan[]> {
+  const [group, twins] = [groupOf(plan, job), twinsOf(plan, job)];
+  const [twin] = twins;
+  if (!group || !twin) throw (group && errorsByTwin(group).get(job.twin)) ?? mappingsDiffer(job.twin);
+  if (job.kind !== 'range')
+    return followGroup(
+      lane.pipeline,
+      { ...group, twins },
+      { planIsFresh: plan.madeAt >= started - FRESH_MS },
+    );
+  await scanRange(lane.pipeline, twin, job.range);
+  return twins;
 }
 
 /** Whatever would stop a twin may only mean that the plan is out of date, so a new one gets one more try. */
-async function runPlanned(lane: Lane, job: Job): Promise<void> {
+async function runPlanned(lane: Lane, job: Job): Promise<readonly TwinPlan[]> {
   const started = Date.now();
   const plan = await lane.plan();
   try {
-    await runWith(lane, plan, job, started);
+    return await runWith(lane, plan, job, started);
   } catch (thrown) {
     const error = asTwinsyncError(thrown);
-    const mayBeStale = error.code === 'MAPPINGS_DIFFER' || reactionTo(error) !== 'retry';
-    if (!mayBeStale || plan.madeAt >= started) throw error;
-    await runWith(lane, await lane.plan(started), job, started);
+    const mayBeStale =
+      error instanceof OutdatedPlan || error.code === 'MAPPINGS_DIFFER' || reactionTo(error) !== 'retry';
+    if (!mayBeStale) throw error;
+    // A plan from before a change to a table is out of date however recent it is.
+    return runWith(lane, await lane.plan(Math.max(started, plan.madeAt + 1)), job, started);
   }
+}
+
+/** The failure lies with this process's own settings or mappings. Another process may well be able to do the job. */
+export function isOwnFault({ leads }: Lane, { code }: TwinsyncError): boolean {
+  return code === 'MAPPINGS_DIFFER' || (!leads && /_(LOGIN_FAILED|CERTIFICATE)$/.test(code));
 }
 
 /** Does a job and records how it went. It throws only what is worth another attempt. */
 export async function work(lane: Lane, job: Job, signal: AbortSignal): Promise<void> {
   if (job.kind === 'verify') return beginVerification(lane, job, signal);
   try {
-    await runPlanned(lane, job);
-    await clearProblems(lane.pipeline.target, idsFor(lane.current, job));
+    const twins = await runPlanned(lane, job);
+    await clearProblems(
+      lane.pipeline.target,
+      twins.map(({ id }) => id),
+    );
   } catch (thrown) {
     // It rolled back, and whoever schedules next will find the work undone.
     if (signal.aborted) return;
     const error = asTwinsyncError(thrown);
-    if (error.code === 'MAPPINGS_DIFFER') throw error;
-    const ids =
-      error instanceof TwinError && reactionTo(error) !== 'retry'
-        ? [error.twin.id]
-        : idsFor(lane.current, job);
-    await report(lane, error instanceof TwinError ? error.twin.name : job.twin, ids, error);
+    if (isOwnFault(lane, error)) throw error;
+    const blamed = error instanceof TwinError ? [error.twin] : twinsOf(lane.current, job);
+    await report(
+      lane,
+      error instanceof TwinError ? error.twin.name : job.twin,
+      blamed.map(({ id }) => id),
+      error,
+    );
     if (reactionTo(error) === 'retry') throw error;
   }
 }
@@ -79,7 +98,7 @@ export async function report(
   logger[stops ? 'error' : 'warn']({ twin, code: error.code, remedy: error.remedy, ...stack }, error.message);
   if (ids.length === 0) return;
   try {
-    await recordProblem(target, ids, error.toJSON(), stops ? STOP_MS : null);
+    await recordProblem(target, ids, error.toJSON(), stops ? STOP_MS : null, !isLockConflict(error));
     if (!stops) await saveCounts(target, new Map(ids.map((id) => [id, { retries: 1 }])));
   } catch {
     logger.debug({ twin }, 'the failure could not be recorded');

@@ -1,9 +1,9 @@
+import { groupBy } from '../common/group-by.js';
 import type { SourceColumn, TableName } from '../common/values.js';
 import { readColumns } from './columns.js';
 import type { Connection } from './connection.js';
 import { ifAnswered, optionalViews } from './database.js';
 import { catalogOf } from './names.js';
-import { groupBy } from './sql.js';
 import type { SourceCatalog, SourceForeignKey, SourceKey, SourceRelation } from './types.js';
 
 interface ObjectRecord {

@@ -1,9 +1,10 @@
+import { groupBy } from '../common/group-by.js';
 import { TwinsyncError } from '../common/errors.js';
 import type { SourceColumn } from '../common/values.js';
 import type { Connection } from './connection.js';
 import { hasCode } from './errors.js';
 import { selectedColumns } from './row-codec.js';
-import { groupBy, literal, Parameters, relationSql, tableSql } from './sql.js';
+import { literal, Parameters, relationSql, tableSql } from './sql.js';
 import type { Selection, SourceRelation } from './types.js';
 
 interface ColumnRecord {

@@ -10,11 +10,8 @@ export function addCounts(counts: Counts, more: Counts): void {
   for (const [name, value] of Object.entries(more)) counts[name] = (counts[name] ?? 0) + value;
 }
 
-export function countBatch(counts: Counts, seconds: number): void {
-  addCounts(counts, {
-    [`batch:${BATCH_SECONDS.find((bound) => seconds <= bound)}`]: 1,
-    batchSeconds: seconds,
-  });
+export function batchCounts(seconds: number): Counts {
+  return { [`batch:${BATCH_SECONDS.find((bound) => seconds <= bound)}`]: 1, batchSeconds: seconds };
 }
 
 export async function saveCounts(db: Queryable, byTwin: ReadonlyMap<number, Counts>): Promise<void> {

@@ -61,7 +61,7 @@ export async function* unownedRows(
 ): AsyncGenerator<ExtraRow[]> {
   const writers = await tx.query<{ id: number }>(
     `SELECT o.id FROM twinsync.output o JOIN twinsync.twin t ON t.id = o.twin
-     WHERE t.basis -> 'targetKeys' -> o.name ->> 'table' = $1`,
+     WHERE t.description -> 'outputs' @> jsonb_build_array(jsonb_build_object('name', o.name, 'table', $1::text))`,
     [labelOf(layout.table)],
   );
   const batch = among && batchOf(layout.key, among);

@@ -1,9 +1,12 @@
 import { required } from '../common/required.js';
-import { arrayLiteral, copyText } from '../target/sql.js';
+import type { TargetColumn, TargetTable } from '../target/catalog.js';
+import type { KeyedTable } from '../target/rows.js';
+import { arrayLiteral, copyText, quoteName, quoteTable } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
+import { hasKey } from './keys.js';
 
 /**
- * Says that a target row is twinsync's, and which source row it came from. A target key or claim that equals
+ * Says that a target row is twinsync's, and which source row it came from. A target key or normalised key that equals
  * the source key, as most do, is stored as NULL.
  */
 export interface Entry {
@@ -17,10 +20,10 @@ export interface Entry {
 export const TARGET_KEY = 'coalesce(m.target_key, m.source_key)';
 export const NORMALISED_KEY = 'coalesce(m.claim, m.source_key)';
 
-/** SQL for the entries `m` of some outputs that hold a claim, with one index probe for each way to store it. */
-export function holdersOf(outputs: string, claim: string): string {
-  return `LATERAL (SELECT * FROM twinsync.key_map WHERE output = ANY(${outputs}) AND claim = ${claim} UNION ALL
-    SELECT * FROM twinsync.key_map WHERE output = ANY(${outputs}) AND source_key = ${claim} AND claim IS NULL) m`;
+/** SQL for the entries `m` of some outputs that hold a normalised key, with one index probe for each way to store it. */
+export function holdersOf(outputs: string, key: string): string {
+  return `LATERAL (SELECT * FROM twinsync.key_map WHERE output = ANY(${outputs}) AND claim = ${key} UNION ALL
+    SELECT * FROM twinsync.key_map WHERE output = ANY(${outputs}) AND source_key = ${key} AND claim IS NULL) m`;
 }
 
 const unlessSame = (key: string, { sourceKey }: Entry): string | null => (key === sourceKey ? null : key);
@@ -50,7 +53,7 @@ export function findUnrecorded(
     `SELECT b.n::int - 1 AS at, ${TARGET_KEY} AS "oldKey", ${NORMALISED_KEY} AS "oldNormalisedKey"
      FROM unnest($2::text[], $3::text[], $4::text[]) WITH ORDINALITY b (source_key, target_key, claim, n)
      LEFT JOIN LATERAL (SELECT * FROM twinsync.key_map WHERE output = $1 AND source_key = b.source_key LIMIT 1) m ON true
-     WHERE m.output IS NULL OR m.released OR m.target_key IS DISTINCT FROM b.target_key
+     WHERE m.output IS NULL OR m.target_key IS DISTINCT FROM b.target_key
        OR m.claim IS DISTINCT FROM b.claim ORDER BY 1`,
     [output, ...columnsOf(entries)],
   );
@@ -58,8 +61,6 @@ export function findUnrecorded(
 
 export interface Holder extends Entry {
   readonly output: number;
-  /** Its source row has moved on to a key that it could not get yet, so another row may have this one. */
-  readonly released: boolean;
 }
 
 export function findHolders(
@@ -68,7 +69,7 @@ export function findHolders(
   normalisedKeys: readonly string[],
 ): Promise<Holder[]> {
   return db.query<Holder>(
-    `SELECT m.output, m.released, m.source_key AS "sourceKey", ${TARGET_KEY} AS "targetKey", b.claim AS "normalisedKey"
+    `SELECT m.output, m.source_key AS "sourceKey", ${TARGET_KEY} AS "targetKey", b.claim AS "normalisedKey"
      FROM unnest($2::text[]) b (claim), ${holdersOf('$1', 'b.claim')}`,
     [outputs, arrayLiteral(normalisedKeys)],
   );
@@ -98,15 +99,75 @@ export async function dropEntries(
   ]);
 }
 
-export async function releaseClaims(
+export function findEntries(db: Queryable, output: number, sourceKeys: readonly string[]): Promise<Entry[]> {
+  if (sourceKeys.length === 0) return Promise.resolve([]);
+  return db.query<Entry>(
+    `SELECT m.source_key AS "sourceKey", ${TARGET_KEY} AS "targetKey", ${NORMALISED_KEY} AS "normalisedKey"
+     FROM unnest($2::text[]) b (key),
+     LATERAL (SELECT * FROM twinsync.key_map WHERE output = $1 AND source_key = b.key LIMIT 1) m`,
+    [output, arrayLiteral(sourceKeys)],
+  );
+}
+
+/** A row that has been given another key. */
+export interface Rekeyed extends Omit<Entry, 'sourceKey'> {
+  /** The normalised key that it had. */
+  readonly from: string;
+}
+
+/** Has the entries and the pending deletes of some outputs follow their rows. */
+export async function followRows(
+  tx: Transaction,
+  outputs: readonly number[],
+  rows: readonly Rekeyed[],
+): Promise<void> {
+  const given = 'unnest($2::text[], $3::text[], $4::text[]) b (was, target_key, claim)';
+  await tx.execute(
+    `WITH entries AS (UPDATE twinsync.key_map k
+       SET target_key = nullif(b.target_key, k.source_key), claim = nullif(b.claim, k.source_key)
+       FROM ${given}, ${holdersOf('$1', 'b.was')} WHERE k.output = m.output AND k.source_key = m.source_key)
+     UPDATE twinsync.leaving l SET target_key = b.target_key, claim = b.claim FROM ${given}
+     WHERE l.output = ANY($1) AND l.claim = b.was AND l.claim = ANY($2)`,
+    [
+      outputs,
+      ...(['from', 'targetKey', 'normalisedKey'] as const).map((part) => rows.map((row) => row[part])),
+    ],
+  );
+}
+
+/** SQL for the entries `m` of an output whose rows are not in its table. */
+export function orphanedEntries(output: number, { table, key }: KeyedTable): string {
+  return `twinsync.key_map m WHERE m.output = ${output}
+    AND NOT EXISTS (SELECT FROM ${quoteTable(table)} t WHERE ${hasKey('t', key, TARGET_KEY)})`;
+}
+
+/** A row that somebody else puts under such a key later is then not taken for twinsync's. */
+export async function forgetMissingRows(tx: Transaction, output: number, table: KeyedTable): Promise<void> {
+  await tx.withoutNestedLoops(() => tx.execute(`DELETE FROM ${orphanedEntries(output, table)}`));
+}
+
+/** Whether some entries find no row, while some rows have NULL in a key column. */
+export async function hasKeylessRows(
   tx: Transaction,
   output: number,
-  sourceKeys: readonly string[],
-): Promise<number> {
-  return tx.execute(
-    'UPDATE twinsync.key_map SET released = true WHERE output = $1 AND source_key = ANY($2) AND NOT released',
-    [output, sourceKeys],
+  table: KeyedTable,
+  column: TargetColumn,
+): Promise<boolean> {
+  const sql = `SELECT FROM ${orphanedEntries(output, table)}
+    AND EXISTS (SELECT FROM ${quoteTable(table.table)} WHERE ${quoteName(column.name)} IS NULL) LIMIT 1`;
+  return (await tx.withoutNestedLoops(() => tx.query(sql))).length > 0;
+}
+
+/** Those of the outputs that have entries, although their table has no row at all. */
+export async function findEmptied(
+  db: Queryable,
+  outputs: readonly { readonly id: number; readonly table: TargetTable }[],
+): Promise<number[]> {
+  const tests = outputs.map(
+    ({ id, table }) => `SELECT ${id} AS id WHERE NOT EXISTS (SELECT FROM ${quoteTable(table)})
+      AND (SELECT true FROM twinsync.key_map WHERE output = ${id} ORDER BY source_key LIMIT 1)`,
   );
+  return (await db.query<{ id: number }>(tests.join(' UNION ALL '))).map(({ id }) => id);
 }
 
 /** Rows that an output has written and not yet removed. */

@@ -9,8 +9,17 @@ export function packKey(parts: readonly string[]): string {
 }
 
 export function unpackKey(packed: string): string[] {
+  if (!isReadable(packed)) return unpackKey(packed.slice(NOT_A_KEY.length));
   return packed.startsWith('[') ? (JSON.parse(packed) as string[]) : [packed];
 }
+
+/**
+ * Starts a text that no packed key can equal. Followed by a target key, it stands in for a source key that is not known,
+ * and by which nothing can be read.
+ */
+export const NOT_A_KEY = '[]';
+
+export const isReadable = (sourceKey: string): boolean => !sourceKey.startsWith(NOT_A_KEY);
 
 /** SQL for one part of a packed target key, in its column's type. */
 export function keyPart(packed: string, column: TargetColumn, at: number): string {

@@ -1,13 +1,22 @@
-import type { Layout } from '../target/rows.js';
-import { arrayLiteral, labelOf, listNames, quoteName, quoteTable, quoteText } from '../target/sql.js';
+import type { KeyedTable } from '../target/rows.js';
+import {
+  arrayLiteral,
+  type Cells,
+  labelOf,
+  listNames,
+  quoteName,
+  quoteTable,
+  quoteText,
+} from '../target/sql.js';
 import type { Transaction } from '../target/transaction.js';
-import { holdersOf, TARGET_KEY } from './key-map.js';
+import { TARGET_KEY } from './key-map.js';
 import { hasKey, keyPart } from './keys.js';
-import { requeue } from './parked.js';
+import { reread } from './rereads.js';
 
-interface Stored {
+/** An output, as far as the state and its table tell. That is known even of a twin that has stopped. */
+export interface Stored {
   readonly id: number;
-  readonly layout: Layout;
+  readonly layout: KeyedTable;
 }
 
 /** Rows of one output that point at another's, by a reference or a foreign key. */
@@ -17,8 +26,8 @@ export interface Link {
   readonly parentColumns: readonly string[];
 }
 
-/** SQL for the rows `c` that point at the parent rows with the packed keys in `parents`. */
-function references(parent: Layout, link: Link, parents: string): string {
+/** SQL for the rows `c` that point at the parent rows whose packed keys the query `parents` gives. */
+function childrenOf({ layout: parent }: Stored, link: Link, parents: string): string {
   const points = link.columns.map(
     (name, at) => `c.${quoteName(name)} = t.${quoteName(link.parentColumns[at] ?? '')}`,
   );
@@ -26,60 +35,88 @@ function references(parent: Layout, link: Link, parents: string): string {
     JOIN ${quoteTable(link.child.layout.table)} c ON ${points.join(' AND ')}`;
 }
 
-/** SQL for the keys of the child's rows that are due to go. */
-function doomed({ child }: Link): string {
-  const parts = child.layout.key.map((column, at) => keyPart('target_key', column, at));
-  return `SELECT ${parts.join(', ')} FROM twinsync.leaving WHERE output = ${child.id} AND state = 'due'`;
+/** The keys of the rows that point at some parent rows, each with the packed key of its parent. */
+export function findChildren(
+  tx: Transaction,
+  parent: Stored,
+  link: Link,
+  parentKeys: readonly string[],
+): Promise<{ parent: string; key: Cells }[]> {
+  const key = link.child.layout.key.map(({ name }) => `c.${quoteName(name)}::text`);
+  return tx.query(
+    `SELECT p.target_key AS parent, ARRAY[${key.join(', ')}] AS key
+     FROM ${childrenOf(parent, link, 'SELECT unnest($1::text[]) AS target_key')}`,
+    [arrayLiteral(parentKeys)],
+  );
+}
+
+export async function areReferredTo(
+  tx: Transaction,
+  parent: Stored,
+  links: readonly Link[],
+  parentKeys: readonly string[],
+): Promise<boolean> {
+  for (const link of links) if ((await findChildren(tx, parent, link, parentKeys)).length > 0) return true;
+  return false;
 }
 
 /**
- * Runs a statement on `found`: the pairs of a parent's key and the source key of a child that stays. Finding a
- * child's entry takes a pass over its key map, so it is first asked whether any such child exists.
+ * Runs a statement on `found`: the pairs of a parent's key and the source key of a child that stays. A child that is
+ * due to go stays all the same unless its output `isSwept` by this transaction. Finding a child's entry takes a pass
+ * over its key map, so it is first asked whether any such child exists.
  */
 async function onChildren(
   tx: Transaction,
-  parent: Layout,
-  link: Link,
-  parents: string,
+  from: string,
+  { id, layout }: Stored,
+  isSwept: boolean,
   statement: (found: string) => string,
 ): Promise<number> {
-  const { id, layout } = link.child;
-  const from = references(parent, link, parents);
+  const pending = `FROM twinsync.leaving WHERE output = ${id} AND`;
+  const goes = `state = 'due' AND ${String(isSwept)}`;
+  const doomed = `SELECT ${layout.key.map((column, at) => keyPart('target_key', column, at)).join(', ')} ${pending} ${goes}`;
   const staying = await tx.query(
-    `SELECT ${listNames(layout.key, 'c')} FROM ${from} EXCEPT ${doomed(link)} LIMIT 1`,
+    `SELECT ${listNames(layout.key, 'c')} FROM ${from} EXCEPT ${doomed} LIMIT 1`,
   );
   if (staying.length === 0) return 0;
   const entries = `SELECT ${TARGET_KEY} AS target_key, source_key FROM twinsync.key_map m WHERE output = ${id} UNION ALL
-    SELECT target_key, NULL FROM twinsync.leaving WHERE output = ${id} AND state IN ('blocked', 'parked')`;
+    SELECT target_key, NULL ${pending} state <> 'foreign' AND NOT (${goes})`;
   const found = `SELECT p.target_key AS parent, ${id} AS output, e.source_key
     FROM ${from} JOIN (${entries}) e ON ${hasKey('c', layout.key, 'e.target_key')}`;
-  // The planner's figures for the state tables are stale within a transaction, and a nested loop would not end.
-  await tx.execute('SET LOCAL enable_nestloop = off');
-  const touched = await tx.execute(statement(found));
-  await tx.execute('SET LOCAL enable_nestloop = DEFAULT');
-  return touched;
+  return tx.withoutNestedLoops(() => tx.execute(statement(found)));
 }
 
 const pendingDeletes = ({ id }: Stored, state: string): string =>
   `SELECT target_key FROM twinsync.leaving WHERE output = ${id} AND state = '${state}'`;
 
-/** Blocks the due pending deletes that a synced row still points at: a cascade would take that row along unseen. */
-export function blockReferenced(tx: Transaction, parent: Stored, link: Link): Promise<number> {
+/** Blocks the due deletes that a synced row still points at: a cascade would take that row along unseen. */
+export function blockReferenced(
+  tx: Transaction,
+  parent: Stored,
+  link: Link,
+  childIsSwept: boolean,
+): Promise<number> {
   const by = quoteText(labelOf(link.child.layout.table));
+  const block = (found: string): string => `UPDATE twinsync.leaving SET state = 'blocked', blocked_by = ${by}
+    WHERE output = ${parent.id} AND state = 'due' AND target_key IN (SELECT parent FROM (${found}) found)`;
   return onChildren(
     tx,
-    parent.layout,
-    link,
-    pendingDeletes(parent, 'due'),
-    (found) =>
-      `UPDATE twinsync.leaving SET state = 'blocked', blocked_by = ${by}
-     WHERE output = ${parent.id} AND state = 'due' AND target_key IN (SELECT parent FROM (${found}) found)`,
+    childrenOf(parent, link, pendingDeletes(parent, 'due')),
+    link.child,
+    childIsSwept,
+    block,
   );
 }
 
 /** Has the children that hold rows back read again, since they may be out of date themselves. */
-export function requeueBlockers(tx: Transaction, parent: Stored, link: Link): Promise<number> {
-  return onChildren(tx, parent.layout, link, pendingDeletes(parent, 'blocked'), requeue);
+export function rereadBlockers(tx: Transaction, parent: Stored, link: Link): Promise<number> {
+  return onChildren(
+    tx,
+    childrenOf(parent, link, pendingDeletes(parent, 'blocked')),
+    link.child,
+    true,
+    reread,
+  );
 }
 
 /**
@@ -88,60 +125,36 @@ export function requeueBlockers(tx: Transaction, parent: Stored, link: Link): Pr
  */
 export async function noteRematched(
   tx: Transaction,
-  parent: number,
-  links: readonly Link[],
+  parent: { readonly id: number; readonly links: readonly Link[] },
   targetKeys: readonly string[],
 ): Promise<void> {
-  if (links.length === 0 || targetKeys.length === 0) return;
+  if (parent.links.length === 0 || targetKeys.length === 0) return;
   await tx.execute(
     'INSERT INTO twinsync.rematched SELECT $1, child, key FROM unnest($2::int[]) child, unnest($3::text[]) key',
-    [parent, [...new Set(links.map(({ child }) => child.id))], arrayLiteral(targetKeys)],
+    [parent.id, [...new Set(parent.links.map(({ child }) => child.id))], arrayLiteral(targetKeys)],
   );
 }
 
 /** Has those rows of `children` read again that point at rematched rows. */
-export async function requeueRematched(
+export async function rereadRematched(
   tx: Transaction,
   parents: readonly (Stored & { readonly links: readonly Link[] })[],
   children: readonly number[],
-): Promise<number> {
-  if (parents.every(({ links }) => links.length === 0)) return 0;
+): Promise<void> {
+  if (parents.every(({ links }) => links.length === 0)) return;
   const pairs = await tx.query<{ parent: number; child: number }>(
     'SELECT DISTINCT parent, child FROM twinsync.rematched WHERE child = ANY($1)',
     [children],
   );
-  let requeued = 0;
   for (const pair of pairs) {
-    const notes = `FROM twinsync.rematched WHERE parent = ${pair.parent} AND child = ${pair.child}`;
-    // A scan of the parent may add notes meanwhile; those are left for the next time.
-    await tx.execute(`UPDATE twinsync.rematched SET taken = true WHERE parent = $1 AND child = $2`, [
-      pair.parent,
-      pair.child,
-    ]);
     const parent = parents.find(({ id }) => id === pair.parent);
-    for (const link of parent?.links.filter(({ child }) => child.id === pair.child) ?? []) {
-      if (parent)
-        requeued += await onChildren(
-          tx,
-          parent.layout,
-          link,
-          `SELECT target_key ${notes} AND taken`,
-          requeue,
-        );
-    }
-    await tx.execute(`DELETE ${notes} AND taken`);
+    if (!parent) continue;
+    const these = `parent = ${pair.parent} AND child = ${pair.child}`;
+    // A scan of the parent may add notes meanwhile; those are left for the next time.
+    await tx.execute(`UPDATE twinsync.rematched SET taken = true WHERE ${these}`);
+    const notes = `FROM twinsync.rematched WHERE ${these} AND taken`;
+    for (const link of parent.links.filter(({ child }) => child.id === pair.child))
+      await onChildren(tx, childrenOf(parent, link, `SELECT target_key ${notes}`), link.child, true, reread);
+    await tx.execute(`DELETE ${notes}`);
   }
-  return requeued;
-}
-
-/** Has the source rows behind some normalised keys read again. */
-export function requeueHolders(
-  tx: Transaction,
-  outputs: readonly number[],
-  normalisedKeys: readonly string[],
-): Promise<number> {
-  return tx.execute(
-    requeue(`SELECT m.output, m.source_key FROM unnest($2::text[]) b (claim), ${holdersOf('$1', 'b.claim')}`),
-    [outputs, arrayLiteral(normalisedKeys)],
-  );
 }

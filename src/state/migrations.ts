@@ -76,6 +76,45 @@ const MIGRATIONS: readonly string[] = [
     tenant text PRIMARY KEY, backend integer NOT NULL, lasts_until timestamptz NOT NULL
   ) WITH (fillfactor = 50);
   `,
+  // Nothing is renamed, so that commands which only read still work on format 1. `basis` is what a twin was synced
+  // with, `in_force` its current mapping, `claim` a normalised key, and `leaving` holds the pending deletes.
+  `
+  ALTER TABLE twinsync.seen_keys REPLICA IDENTITY FULL;
+  ALTER TABLE twinsync.rematched REPLICA IDENTITY FULL;
+  ALTER TABLE twinsync.twin DROP allowed, ADD project jsonb;
+  ALTER TABLE twinsync.key_map DROP released;
+  ALTER TABLE twinsync.scan_range ADD keys_changed bigint NOT NULL DEFAULT 0;
+
+  ALTER TABLE twinsync.leaving ADD cause text NOT NULL DEFAULT 'unmatched', ADD source_transaction text;
+  CREATE INDEX ON twinsync.leaving (output, source_key);
+
+  -- Unlike a plain OID, a regclass is dumped by name, and so still means the same table after a restore.
+  ALTER TABLE twinsync.owned_table ADD relation regclass, ADD lacks_foreign_keys boolean NOT NULL DEFAULT false;
+  UPDATE twinsync.owned_table o SET relation = c.oid FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+  WHERE n.nspname = o.schema AND c.relname = o.name;
+
+  CREATE TABLE twinsync.reread (twin integer, source_key text COLLATE "C", PRIMARY KEY (twin, source_key));
+  INSERT INTO twinsync.reread SELECT twin, source_key FROM twinsync.parked WHERE problem IS NULL;
+  DELETE FROM twinsync.parked WHERE problem IS NULL;
+  ALTER TABLE twinsync.parked DROP held, ALTER problem SET NOT NULL;
+
+  CREATE UNLOGGED TABLE twinsync.worklist (
+    twin integer, source_key text COLLATE "C", PRIMARY KEY (twin, source_key),
+    id bigint GENERATED ALWAYS AS IDENTITY UNIQUE, entry bytea NOT NULL, source_transaction text,
+    waits_for text NOT NULL, waits_key text COLLATE "C", gives text[] COLLATE "C" NOT NULL, woken boolean NOT NULL);
+  CREATE INDEX ON twinsync.worklist (waits_for, waits_key);
+  CREATE INDEX ON twinsync.worklist (twin) WHERE woken;
+
+  DROP TABLE twinsync.heartbeat;
+  CREATE TABLE twinsync.heartbeat (
+    scheduler uuid PRIMARY KEY, backend integer NOT NULL, lasts_until timestamptz NOT NULL,
+    is_daemon boolean NOT NULL, twins integer[] NOT NULL, allowed text[] NOT NULL, allowed_for integer[] NOT NULL
+  ) WITH (fillfactor = 50);
+
+  CREATE TABLE twinsync.queue (
+    number integer PRIMARY KEY, mappings text NOT NULL, used_until timestamptz NOT NULL
+  ) WITH (fillfactor = 50);
+  `,
 ];
 
 /** 0 where twinsync has never run. Throws STATE_TOO_NEW for a schema from a later release. */
@@ -96,9 +135,11 @@ export async function stateVersion(db: Queryable): Promise<number> {
   );
 }
 
+export const STATE_FORMAT = MIGRATIONS.length;
+
 export async function migrate(target: Target): Promise<void> {
-  if ((await stateVersion(target)) === MIGRATIONS.length) return;
-  await target.transaction(async (tx) => {
+  if ((await stateVersion(target)) === STATE_FORMAT) return;
+  await target.patiently(async (tx) => {
     await tx.lock('migrations');
     // CREATE SCHEMA IF NOT EXISTS needs the right to create one even where a DBA already has.
     const schemas = await tx.query(`SELECT FROM pg_namespace WHERE nspname = 'twinsync'`);

@@ -1,4 +1,5 @@
 import type { Problem } from '../common/errors.js';
+import { shownKey } from '../source/keys.js';
 import type { Queryable } from '../target/transaction.js';
 import { unpackKey } from './keys.js';
 import { millis } from './twins.js';
@@ -29,5 +30,5 @@ export async function readParked(
      ORDER BY place, source_key LIMIT $2`,
     [twins, limit, perTwin],
   );
-  return rows.map(({ key, ...row }) => ({ ...row, sourceKey: unpackKey(key) }));
+  return rows.map(({ key, ...row }) => ({ ...row, sourceKey: shownKey(unpackKey(key)) }));
 }

@@ -2,54 +2,167 @@ import { required } from '../common/required.js';
 import type { Layout } from '../target/rows.js';
 import { arrayLiteral } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
-import { NORMALISED_KEY, holdersOf, TARGET_KEY } from './key-map.js';
-import { keyPart } from './keys.js';
-import { requeue } from './parked.js';
+import { type Entry, holdersOf, NORMALISED_KEY, TARGET_KEY } from './key-map.js';
+import { keyPart, NOT_A_KEY } from './keys.js';
+import { reread } from './rereads.js';
 
-// Target rows that no source row stands behind any more. They wait here until the end of their window, so that
-// children go first and another source row can take the key over. A row is
+// Target rows that no source row stands behind any more. They wait here until the end of their window or scan, so that
+// children go first, and a source row can still take one over. A row's state is
 // - `due`: to be removed;
-// - `blocked`: still referred to, as far as this transaction has got;
-// - `parked`: still referred to when an earlier one ended;
-// - `foreign`: never removed, and listed so that another spelling of its key can adopt it: the application's own
-//   during a first copy, or (with a source key) one that was soft-deleted.
+// - `blocked`: it cannot go yet, as far as this transaction has got;
+// - `parked`: it could not go when an earlier one ended;
+// - `foreign`: it is never removed, and is listed so that another spelling of its key can find it. It is the
+//   application's own during a first copy, or (with a source key) one that was soft-deleted.
 
-export interface PendingDelete {
-  readonly normalisedKey: string;
-  readonly targetKey: string;
+/**
+ * Why its source row no longer stands behind it, which decides who may take it over besides a row with its key:
+ * - `deleted`: a new source row that needs one of its unique values;
+ * - `renamed`: its own source row, which has another key now;
+ * - `rekeyed`: its own source row and no other, since it is the twin's key that was edited;
+ * - `unmatched`: nobody else, because the source key proves nothing.
+ */
+export type Cause = 'deleted' | 'renamed' | 'rekeyed' | 'unmatched';
+
+export type RowKey = Omit<Entry, 'sourceKey'>;
+
+export interface PendingDelete extends RowKey {
+  readonly output: number;
+  /** Null for a row of the application's. */
+  readonly sourceKey: string | null;
+  readonly cause: Cause;
+  readonly isForeign: boolean;
 }
 
-/** Moves entries from the key map to here; all of them for null. Gives the normalised keys that came free. */
-export async function leave(
+const COLUMNS = `output, source_key AS "sourceKey", claim AS "normalisedKey", target_key AS "targetKey", cause,
+  state = 'foreign' AS "isForeign"`;
+const MAY_MOVE = `cause IN ('renamed', 'rekeyed')`;
+const THESE = `output = $1 AND claim = ANY($2) AND (claim, target_key) IN (SELECT unnest($2::text[]), unnest($3::text[]))`;
+const keysOf = (rows: readonly RowKey[]): string[] => [
+  arrayLiteral(rows.map((row) => row.normalisedKey)),
+  arrayLiteral(rows.map((row) => row.targetKey)),
+];
+
+function moveEntries(which: string, transaction: string): string {
+  return `gone AS (DELETE FROM twinsync.key_map m WHERE output = $1 AND ${which} RETURNING m.*),
+    moved AS (INSERT INTO twinsync.leaving (output, claim, target_key, source_key, cause, source_transaction)
+      SELECT DISTINCT ON (2, 3) output, ${NORMALISED_KEY}, ${TARGET_KEY}, source_key, $2, ${transaction} FROM gone m
+      ON CONFLICT (output, claim, target_key) DO UPDATE SET state = 'due', source_key = excluded.source_key, cause = $2
+      RETURNING claim)`;
+}
+
+/**
+ * Turns the entries of these source keys into pending deletes, and gives the normalised keys that came free. Earlier
+ * ones of theirs can no longer be moved. `transactions` names, by source key, the source transaction that did it.
+ */
+export async function release(
   tx: Transaction,
   output: number,
-  sourceKeys: readonly string[] | null,
+  sourceKeys: readonly string[],
+  cause: Cause,
+  transactions: ReadonlyMap<string, string> = new Map(),
 ): Promise<string[]> {
+  if (sourceKeys.length === 0) return [];
   const rows = await tx.query<{ claim: string }>(
-    `WITH gone AS (DELETE FROM twinsync.key_map m
-       WHERE output = $1 AND ${sourceKeys ? 'source_key = ANY($2)' : '$2::text[] IS NULL'} RETURNING m.*),
-     moved AS (INSERT INTO twinsync.leaving (output, claim, target_key, source_key)
-       SELECT DISTINCT ON (2, 3) output, ${NORMALISED_KEY}, ${TARGET_KEY}, source_key FROM gone m
-       ON CONFLICT (output, claim, target_key) DO UPDATE SET state = 'due', source_key = excluded.source_key
-       RETURNING claim)
-     SELECT claim FROM moved WHERE $2 IS NOT NULL`,
-    [output, sourceKeys && arrayLiteral(sourceKeys)],
+    `WITH ${moveEntries('source_key = ANY($3)', '$4::jsonb ->> source_key')},
+     earlier AS (UPDATE twinsync.leaving SET cause = CASE $2 WHEN 'deleted' THEN $2 ELSE 'unmatched' END
+       WHERE output = $1 AND source_key = ANY($3) AND ${MAY_MOVE} AND claim NOT IN (SELECT ${NORMALISED_KEY} FROM gone m))
+     SELECT claim FROM moved`,
+    [output, cause, arrayLiteral(sourceKeys), JSON.stringify(Object.fromEntries(transactions))],
   );
   return rows.map(({ claim }) => claim);
 }
 
-export async function listForeign(
+/** Turns all of an output's entries into pending deletes, which a scan then takes over again. */
+export async function releaseAll(tx: Transaction, output: number, cause: Cause): Promise<void> {
+  await tx.execute(`WITH ${moveEntries('true', 'NULL')} SELECT`, [output, cause]);
+}
+
+/** From here on the outputs' pending deletes are matched by key alone. */
+export async function distrustSourceKeys(
   tx: Transaction,
-  output: number,
-  rows: readonly PendingDelete[],
+  outputs: readonly number[],
+  only?: Cause,
 ): Promise<void> {
   await tx.execute(
-    `INSERT INTO twinsync.leaving (output, claim, target_key, state)
-     SELECT $1, unnest($2::text[]), unnest($3::text[]), 'foreign' ON CONFLICT DO NOTHING`,
-    [output, rows.map((row) => row.normalisedKey), rows.map((row) => row.targetKey)],
+    `UPDATE twinsync.leaving SET cause = 'unmatched'
+     WHERE output = ANY($1) AND cause <> 'unmatched' AND cause = coalesce($2, cause)`,
+    [outputs, only],
   );
 }
 
+/** For when the source has another key, so that the stored ones can no longer be read. */
+export async function forgetSourceKeys(tx: Transaction, output: number): Promise<void> {
+  await tx.execute(
+    `UPDATE twinsync.leaving SET source_key = $2 || target_key, state = replace(state, 'parked', 'due')
+     WHERE output = $1 AND source_key IS NOT NULL`,
+    [output, NOT_A_KEY],
+  );
+}
+
+/** Those with one of the normalised keys, and those that one of the source keys may still move. */
+export function findPendingDeletes(
+  db: Queryable,
+  outputs: readonly number[],
+  normalisedKeys: readonly string[],
+  sourceKeys: readonly string[] = [],
+): Promise<PendingDelete[]> {
+  const probe = (keys: string, test: string): string => `SELECT l.* FROM unnest(${keys}::text[]) key,
+    LATERAL (SELECT ${COLUMNS} FROM twinsync.leaving WHERE output = ANY($1) AND ${test} OFFSET 0) l`;
+  return db.query<PendingDelete>(
+    `${probe('$2', 'claim = key')} UNION ${probe('$3', `source_key = key AND ${MAY_MOVE} AND state <> 'foreign'`)}`,
+    [outputs, arrayLiteral(normalisedKeys), arrayLiteral(sourceKeys)],
+  );
+}
+
+export function allPendingDeletes(
+  tx: Transaction,
+  output: number,
+  size: number,
+): AsyncGenerator<PendingDelete[]> {
+  return tx.pages<PendingDelete>(`SELECT ${COLUMNS} FROM twinsync.leaving WHERE output = $1`, [output], size);
+}
+
+export async function addPendingDeletes(
+  tx: Transaction,
+  output: number,
+  rows: readonly Omit<PendingDelete, 'output'>[],
+): Promise<void> {
+  await tx.execute(
+    `INSERT INTO twinsync.leaving (output, claim, target_key, source_key, cause, state)
+     SELECT $1, * FROM unnest($2::text[], $3::text[], $4::text[], $5::text[], $6::text[]) ON CONFLICT DO NOTHING`,
+    [
+      output,
+      ...keysOf(rows),
+      rows.map(({ sourceKey }) => sourceKey),
+      rows.map(({ cause }) => cause),
+      rows.map(({ isForeign }) => (isForeign ? 'foreign' : 'due')),
+    ],
+  );
+}
+
+export async function dropPendingDeletes(tx: Transaction, rows: readonly PendingDelete[]): Promise<void> {
+  for (const output of new Set(rows.map((row) => row.output))) {
+    const own = rows.filter((row) => row.output === output);
+    await tx.execute(`DELETE FROM twinsync.leaving WHERE ${THESE}`, [output, ...keysOf(own)]);
+  }
+}
+
+/** `by` is the table that still refers to them, or empty where something else forbids their removal. */
+export async function setState(
+  tx: Transaction,
+  output: number,
+  rows: readonly RowKey[],
+  to: { readonly state: 'foreign' } | { readonly state: 'blocked'; readonly by: string },
+): Promise<void> {
+  await tx.execute(`UPDATE twinsync.leaving SET state = $4, blocked_by = $5 WHERE ${THESE}`, [
+    output,
+    ...keysOf(rows),
+    to.state,
+    'by' in to ? to.by : null,
+  ]);
+}
+
+/** Forgets the application's rows that a first copy listed. */
 export async function dropForeign(tx: Transaction, outputs: readonly number[]): Promise<void> {
   await tx.execute(
     `DELETE FROM twinsync.leaving WHERE output = ANY($1) AND state = 'foreign' AND source_key IS NULL`,
@@ -57,63 +170,77 @@ export async function dropForeign(tx: Transaction, outputs: readonly number[]): 
   );
 }
 
-/** The rows that new entries with these normalised keys take over. Foreign ones are thereby adopted. */
-export function takePendingDeletes(
-  tx: Transaction,
-  outputs: readonly number[],
-  normalisedKeys: readonly string[],
-): Promise<PendingDelete[]> {
-  const these = 'FROM twinsync.leaving WHERE output = ANY($1) AND claim = ANY($2)';
-  return tx.query<PendingDelete>(
-    `WITH adopted AS (DELETE ${these} AND state = 'foreign') SELECT claim AS "normalisedKey", target_key AS "targetKey" ${these}`,
-    [outputs, arrayLiteral(normalisedKeys)],
-  );
-}
-
-/** Makes the parked pending deletes of these source rows due again. */
-export async function retryPendingDeletes(
-  tx: Transaction,
-  outputs: readonly number[],
-  keys: readonly string[],
-): Promise<void> {
-  await tx.execute(
-    `UPDATE twinsync.leaving SET state = 'due' WHERE output = ANY($1) AND state = 'parked' AND source_key = ANY($2)`,
-    [outputs, arrayLiteral(keys)],
-  );
+/** Which of the blocked rows get another try. */
+export interface Reopening {
+  /** Only those that these source transactions deleted. */
+  readonly transactions?: readonly string[];
+  /** Only those that one of these tables holds back, or no table. */
+  readonly blockedBy?: readonly string[];
 }
 
 /** Makes blocked rows due again, and gives the outputs that have rows to remove. */
-export async function reopenPendingDeletes(
+export async function reopen(
   tx: Transaction,
   outputs: readonly number[],
+  only: Reopening,
 ): Promise<Set<number>> {
   const rows = await tx.query<{ output: number }>(
-    `WITH again AS (UPDATE twinsync.leaving SET state = 'due' WHERE output = ANY($1) AND state = 'blocked')
-     SELECT o AS output FROM unnest($1::int[]) o
-     WHERE EXISTS (SELECT FROM twinsync.leaving WHERE output = o AND state IN ('due', 'blocked'))`,
-    [outputs],
+    `WITH again AS (UPDATE twinsync.leaving SET state = 'due' WHERE output = ANY($1) AND state = 'blocked'
+       AND ($2::text[] IS NULL OR source_transaction = ANY($2)) AND ($3::text[] IS NULL OR blocked_by = ANY($3 || ''::text))
+       RETURNING output)
+     SELECT output FROM again UNION SELECT o FROM unnest($1::int[]) o
+     WHERE EXISTS (SELECT FROM twinsync.leaving WHERE output = o AND state = 'due')`,
+    [outputs, only.transactions, only.blockedBy],
   );
   return new Set(rows.map(({ output }) => output));
 }
 
-/** Drops the pending deletes whose very row some entry of `owners` stands behind. Gives the rows requeued. */
-export async function spareClaimed(
+/** The source transactions behind the rows that something blocks, with null for those that are not known. */
+export async function blockedTransactions(
+  db: Queryable,
+  outputs: readonly number[],
+): Promise<(string | null)[]> {
+  const rows = await db.query<{ name: string | null }>(
+    `SELECT DISTINCT source_transaction AS name FROM twinsync.leaving
+     WHERE output = ANY($1) AND state = 'blocked' AND blocked_by IS NOT NULL`,
+    [outputs],
+  );
+  return rows.map(({ name }) => name);
+}
+
+/**
+ * Blocks the rows whose own source row is still there but cannot be written yet: it may move them, or they are its
+ * last good version.
+ */
+export async function waitForSourceRows(tx: Transaction, twin: number, output: number): Promise<void> {
+  const isIn = (table: string, test = 'true'): string =>
+    `EXISTS (SELECT FROM twinsync.${table} WHERE twin = $1 AND source_key = l.source_key AND ${test} OFFSET 0)`;
+  await tx.execute(
+    `UPDATE twinsync.leaving l SET state = 'blocked', blocked_by = NULL WHERE output = $2 AND state = 'due' AND CASE
+       WHEN ${MAY_MOVE} THEN ${isIn('worklist')} OR ${isIn('reread')} OR ${isIn('parked')}
+       ELSE ${isIn('parked', `problem ->> 'code' = 'VALUE_INVALID'`)} AND NOT ${isIn('worklist')} END`,
+    [twin, output],
+  );
+}
+
+/** Drops the pending deletes whose very row some entry of `owners` stands behind. */
+export async function spareOwned(
   tx: Transaction,
   output: number,
   { key }: Layout,
   owners: readonly number[],
-): Promise<number> {
+): Promise<void> {
   const sameRow = key.map(
     (column, at) => `${keyPart('l.target_key', column, at)} = ${keyPart(TARGET_KEY, column, at)}`,
   );
   // A holder in another output may have yielded to this one, so its values are written again.
-  return tx.execute(
+  await tx.execute(
     `WITH kept AS MATERIALIZED (
        SELECT l.claim, l.target_key, m.output, m.source_key FROM twinsync.leaving l, ${holdersOf('$2', 'l.claim')}
        WHERE l.output = $1 AND l.state IN ('due', 'parked') AND ${sameRow.join(' AND ')}),
      dropped AS (DELETE FROM twinsync.leaving l USING kept k
        WHERE l.output = $1 AND l.claim = k.claim AND l.target_key = k.target_key)
-     ${requeue('SELECT output, source_key FROM kept WHERE output <> $1')}`,
+     ${reread('SELECT output, source_key FROM kept WHERE output <> $1')}`,
     [output, owners],
   );
 }
@@ -127,39 +254,8 @@ export async function countDue(db: Queryable, output: number): Promise<number> {
 }
 
 export function duePages(tx: Transaction, output: number, size: number): AsyncGenerator<PendingDelete[]> {
-  const sql = `SELECT claim AS "normalisedKey", target_key AS "targetKey" FROM twinsync.leaving WHERE output = $1 AND state = 'due'`;
+  const sql = `SELECT ${COLUMNS} FROM twinsync.leaving WHERE output = $1 AND state = 'due'`;
   return tx.pages<PendingDelete>(sql, [output], size);
-}
-
-const THESE = `output = $1 AND (claim, target_key) IN (SELECT unnest($2::text[]), unnest($3::text[]))`;
-const columnsOf = (rows: readonly PendingDelete[]): string[] => [
-  arrayLiteral(rows.map((row) => row.normalisedKey)),
-  arrayLiteral(rows.map((row) => row.targetKey)),
-];
-
-/** `adoptable` keeps them listed, for rows that stay in their table. */
-export async function dropPendingDeletes(
-  tx: Transaction,
-  output: number,
-  rows: readonly PendingDelete[],
-  adoptable: boolean,
-): Promise<void> {
-  const action = adoptable ? `UPDATE twinsync.leaving SET state = 'foreign'` : 'DELETE FROM twinsync.leaving';
-  await tx.execute(`${action} WHERE ${THESE}`, [output, ...columnsOf(rows)]);
-}
-
-/** `by` is the table that still refers to them, where that is known. */
-export async function blockPendingDeletes(
-  tx: Transaction,
-  output: number,
-  rows: readonly PendingDelete[],
-  by: string,
-): Promise<void> {
-  await tx.execute(`UPDATE twinsync.leaving SET state = 'blocked', blocked_by = $4 WHERE ${THESE}`, [
-    output,
-    ...columnsOf(rows),
-    by,
-  ]);
 }
 
 export interface Blocked {
@@ -167,13 +263,23 @@ export interface Blocked {
   readonly by: string;
 }
 
-/** Ends the transaction's tries: what is still blocked becomes parked. */
+/** Ends the transaction's tries: what is still blocked becomes parked. Gives the rows that something holds back. */
 export async function* parkBlocked(tx: Transaction, output: number, size: number): AsyncGenerator<Blocked[]> {
   const blocked = `output = $1 AND state = 'blocked'`;
   yield* tx.pages<Blocked>(
-    `SELECT source_key AS "sourceKey", min(blocked_by) AS by FROM twinsync.leaving WHERE ${blocked} GROUP BY 1`,
+    `SELECT source_key AS "sourceKey", min(blocked_by) AS by FROM twinsync.leaving
+     WHERE ${blocked} AND blocked_by IS NOT NULL GROUP BY 1`,
     [output],
     size,
   );
   await tx.execute(`UPDATE twinsync.leaving SET state = 'parked' WHERE ${blocked}`, [output]);
+}
+
+export async function blockedOutputs(db: Queryable, outputs: readonly number[]): Promise<Set<number>> {
+  const rows = await db.query<{ output: number }>(
+    `SELECT o AS output FROM unnest($1::int[]) o
+     WHERE EXISTS (SELECT FROM twinsync.leaving WHERE output = o AND state = 'blocked')`,
+    [outputs],
+  );
+  return new Set(rows.map(({ output }) => output));
 }

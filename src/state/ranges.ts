@@ -1,3 +1,4 @@
+import { required } from '../common/required.js';
 import type { KeyRange } from '../source/types.js';
 import { arrayLiteral } from '../target/sql.js';
 import type { Transaction } from '../target/transaction.js';
@@ -33,8 +34,30 @@ export async function lockRange(
   return row && { bounds: row.bounds === null ? null : (JSON.parse(row.bounds) as KeyRange) };
 }
 
-export async function markRangeDone(tx: Transaction, id: number, rowsRead: number): Promise<void> {
-  await tx.execute('UPDATE twinsync.scan_range SET rows_read = $2 WHERE id = $1', [id, rowsRead]);
+export async function markRangeDone(
+  tx: Transaction,
+  id: number,
+  rowsRead: number,
+  keysChanged: number,
+): Promise<void> {
+  await tx.execute('UPDATE twinsync.scan_range SET rows_read = $2, keys_changed = $3 WHERE id = $1', [
+    id,
+    rowsRead,
+    keysChanged,
+  ]);
+}
+
+/** How many source rows the scan has read, and how many of them had another target key than before. */
+export async function scanTotals(
+  tx: Transaction,
+  twin: number,
+): Promise<{ scanned: number; keysChanged: number }> {
+  const [totals] = await tx.query<{ scanned: number; keysChanged: number }>(
+    `SELECT coalesce(sum(rows_read), 0)::float8 AS scanned, coalesce(sum(keys_changed), 0)::float8 AS "keysChanged"
+     FROM twinsync.scan_range WHERE twin = $1`,
+    [twin],
+  );
+  return required(totals, 'the totals of a scan');
 }
 
 /** Notes keys that a scan has met. A page to a row is far cheaper than a mark on every key. */
@@ -49,15 +72,14 @@ export async function* unseenKeys(
   outputs: readonly number[],
   pageSize: number,
 ): AsyncGenerator<string[]> {
-  // The planner cannot know how many keys the pages hold; a nested loop over them would never end.
-  await tx.execute('SET LOCAL enable_nestloop = off');
   const pages = tx.pages<{ key: string }>(
-    `SELECT DISTINCT source_key AS key FROM twinsync.key_map m WHERE output = ANY($2) AND NOT EXISTS (
+    `SELECT DISTINCT source_key AS key FROM (SELECT source_key FROM twinsync.key_map WHERE output = ANY($2) UNION ALL
+       SELECT source_key FROM twinsync.leaving WHERE output = ANY($2) AND state <> 'foreign' AND cause <> 'deleted') m
+     WHERE NOT EXISTS (
        SELECT FROM (SELECT unnest(keys) AS key FROM twinsync.seen_keys WHERE twin = $1) s WHERE s.key = m.source_key)`,
     [twin, outputs],
     pageSize,
   );
-  let page = await pages.next();
-  await tx.execute('SET LOCAL enable_nestloop = DEFAULT');
-  for (; !page.done; page = await pages.next()) yield page.value.map(({ key }) => key);
+  for (let page = await tx.withoutNestedLoops(() => pages.next()); !page.done; page = await pages.next())
+    yield page.value.map(({ key }) => key);
 }

@@ -1,8 +1,11 @@
 import type { TableName } from '../common/values.js';
-import type { FeedKind, Warning } from '../source/types.js';
+import type { FeedKind, Position, Warning } from '../source/types.js';
+import { quoteTable } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
-import { stateVersion } from './migrations.js';
-import type { Allowance, SyncedWith } from './twins.js';
+import { allowedTwins, isAdvancing } from './heartbeats.js';
+import { installationId, STATE_FORMAT, stateVersion } from './migrations.js';
+import { fromStored, type StoredSyncedWith, type SyncedWith } from './synced-with.js';
+import type { Scan } from './twins.js';
 
 /** A twin as reports show it, stored so that they need neither the source nor the mappings. */
 export interface TwinDescription {
@@ -26,13 +29,26 @@ export interface TwinDescription {
   }[];
 }
 
+/** The mappings that a twin was last run with: the name of their folder, and a hash of all their twins' names. */
+export interface Project {
+  readonly folder: string;
+  readonly twins: string;
+}
+
 export interface RegisteredTwin {
   readonly id: number;
   readonly name: string;
+  /** Null for one that state format 1 registered. */
+  readonly project: Project | null;
   readonly syncedWith: SyncedWith | null;
   readonly currentMapping: string;
+  readonly position: Position | null;
+  readonly scan: Scan | null;
   readonly resync: boolean;
-  readonly allowed: readonly Allowance[];
+  /** Some running process schedules its jobs. */
+  readonly advancing: boolean;
+  /** A run that is still going was given `--accept-new-source` for it. */
+  readonly acceptsNewSource: boolean;
   /** Ids by output name. */
   readonly outputs: Readonly<Record<string, number>>;
 }
@@ -40,26 +56,58 @@ export interface RegisteredTwin {
 /** A table that twinsync made, or that was empty when a twin with no key took it over. */
 export interface OwnedTable extends TableName {
   readonly created: boolean;
+  /** Another table of that name is not twinsync's. State format 1 did not store it. */
+  readonly oid?: number | null;
+  /** Its foreign keys are added last, in a transaction of their own, and that is yet to happen. */
+  readonly lacksForeignKeys?: boolean;
 }
 
 export interface Registry {
+  /** 0 where twinsync has never run. */
+  readonly format: number;
+  /** Another after the schema `twinsync` has been dropped and made again. */
+  readonly installation: string;
   readonly twins: readonly RegisteredTwin[];
   readonly tables: readonly OwnedTable[];
 }
 
-/** Empty where twinsync has never run. Writes nothing. */
+type StoredTwin = Omit<RegisteredTwin, 'syncedWith' | 'acceptsNewSource'> & {
+  stored: StoredSyncedWith | null;
+};
+
+/** Writes nothing, so it also reads state format 1. */
 export async function readRegistry(db: Queryable, tenant: string): Promise<Registry> {
-  if ((await stateVersion(db)) === 0) return { twins: [], tables: [] };
-  const twins = await db.query<RegisteredTwin>(
-    `SELECT id, name, basis AS "syncedWith", in_force AS "currentMapping", resync, allowed,
+  const format = await stateVersion(db);
+  if (format === 0) return { format, installation: '', twins: [], tables: [] };
+  const isFormer = format === 1;
+  const twins = await db.query<StoredTwin>(
+    `SELECT id, name, basis AS stored, in_force AS "currentMapping", position, scan, resync,
+       ${isFormer ? 'NULL' : 'project'} AS project, ${isAdvancing(format)} AS advancing,
        (SELECT coalesce(json_object_agg(o.name, o.id), '{}') FROM twinsync.output o WHERE twin = t.id) AS outputs
      FROM twinsync.twin t WHERE tenant = $1`,
     [tenant],
   );
+  const accepting = isFormer ? new Set() : await allowedTwins(db, 'newSource');
+  const more = isFormer ? '' : ', relation::oid AS oid, lacks_foreign_keys AS "lacksForeignKeys"';
   return {
-    twins,
-    tables: await db.query<OwnedTable>('SELECT schema, name, created FROM twinsync.owned_table'),
+    format,
+    installation: await installationId(db),
+    twins: twins.map(({ stored, ...twin }) => ({
+      ...twin,
+      syncedWith: fromStored(twin.name, stored),
+      acceptsNewSource: accepting.has(twin.id),
+    })),
+    tables: await db.query<OwnedTable>(`SELECT schema, name, created${more} FROM twinsync.owned_table`),
   };
+}
+
+/** By twin, for those that some process advances. */
+export async function readCurrentMappings(db: Queryable, tenant: string): Promise<Map<string, string>> {
+  const rows = await db.query<{ name: string; mapping: string }>(
+    `SELECT name, in_force AS mapping FROM twinsync.twin t WHERE tenant = $1 AND ${isAdvancing(STATE_FORMAT)}`,
+    [tenant],
+  );
+  return new Map(rows.map(({ name, mapping }) => [name, mapping]));
 }
 
 export interface Registration {
@@ -67,8 +115,6 @@ export interface Registration {
   readonly currentMapping: string;
   readonly outputs: readonly string[];
   readonly description: TwinDescription;
-  /** Its table has just been made or its source replaced, so every row must be written again. */
-  readonly rewrite: boolean;
 }
 
 /** Makes twins known. From now on their jobs must be run with the mappings that `currentMapping` names. */
@@ -77,7 +123,7 @@ export async function registerTwins(
   tenant: string,
   twins: readonly Registration[],
 ): Promise<void> {
-  const given = `jsonb_to_recordset($2) g (name text, "currentMapping" text, outputs text[], description jsonb, rewrite boolean)`;
+  const given = `jsonb_to_recordset($2) g (name text, "currentMapping" text, outputs text[], description jsonb)`;
   const values = [tenant, JSON.stringify(twins)];
   await tx.execute(
     `INSERT INTO twinsync.twin (tenant, name, in_force, description) SELECT $1, name, "currentMapping", description
@@ -87,10 +133,10 @@ export async function registerTwins(
   await tx.execute(
     `WITH changed AS (
        SELECT t.id, g.* FROM ${given} JOIN twinsync.twin t ON tenant = $1 AND t.name = g.name
-       WHERE in_force <> g."currentMapping" OR t.description <> g.description OR retired OR g.rewrite
+       WHERE in_force <> g."currentMapping" OR t.description <> g.description OR retired
        ORDER BY t.id FOR UPDATE OF t)
-     UPDATE twinsync.twin t SET in_force = c."currentMapping", description = c.description, retired = false,
-       resync = resync OR (c.rewrite AND basis IS NOT NULL) FROM changed c WHERE t.id = c.id`,
+     UPDATE twinsync.twin t SET in_force = c."currentMapping", description = c.description, retired = false
+     FROM changed c WHERE t.id = c.id`,
     values,
   );
   await tx.execute(
@@ -101,19 +147,37 @@ export async function registerTwins(
   );
 }
 
-/** Hides twins that the mappings no longer have from reports. Their rows and state stay. */
-export async function retireOthers(tx: Transaction, tenant: string, names: readonly string[]): Promise<void> {
+/** Notes whose twins these are, and hides those that have `left` from reports. Their rows and state stay. */
+export async function recordProject(
+  tx: Transaction,
+  tenant: string,
+  project: Project,
+  names: readonly string[],
+  left: readonly number[],
+): Promise<void> {
   await tx.execute(
-    'UPDATE twinsync.twin SET retired = true WHERE tenant = $1 AND name <> ALL($2) AND NOT retired',
-    [tenant, names],
+    `UPDATE twinsync.twin SET project = $2, retired = id = ANY($4) WHERE id IN (SELECT id FROM twinsync.twin
+       WHERE tenant = $1 AND (name = ANY($3) AND project IS DISTINCT FROM $2 OR id = ANY($4) AND NOT retired)
+       ORDER BY id FOR UPDATE)`,
+    [tenant, project, names, left],
   );
 }
 
-export async function recordOwnedTables(tx: Transaction, tables: readonly OwnedTable[]): Promise<void> {
-  if (tables.length === 0) return;
+/** A scan under way and what state format 1 stored both name the outputs, so they are given anew. */
+export async function renameTwin(tx: Transaction, twin: RegisteredTwin, formerName: string): Promise<void> {
   await tx.execute(
-    `INSERT INTO twinsync.owned_table SELECT * FROM jsonb_to_recordset($1) g (schema text, name text, created boolean)
-     ON CONFLICT (schema, name) DO UPDATE SET created = excluded.created`,
-    [JSON.stringify(tables.map(({ schema, name, created }) => ({ schema, name, created })))],
+    `WITH renamed AS (UPDATE twinsync.twin SET name = $2, resync = resync OR scan IS NOT NULL,
+       basis = CASE WHEN basis ? 'targetKeys' THEN $4 ELSE basis END WHERE id = $1 AND name = $3 RETURNING id)
+     UPDATE twinsync.output SET name = $2 || substr(name, length($3) + 1) WHERE twin IN (SELECT id FROM renamed)`,
+    [twin.id, twin.name, formerName, twin.syncedWith],
+  );
+}
+
+export async function recordOwnedTable(tx: Transaction, table: OwnedTable): Promise<void> {
+  await tx.execute(
+    `WITH renamed AS (DELETE FROM twinsync.owned_table WHERE relation = $4::regclass AND (schema, name) <> ($1, $2))
+     INSERT INTO twinsync.owned_table VALUES ($1, $2, $3, $4::regclass, $5) ON CONFLICT (schema, name)
+     DO UPDATE SET (created, relation, lacks_foreign_keys) = (excluded.created, excluded.relation, $5)`,
+    [table.schema, table.name, table.created, quoteTable(table), table.lacksForeignKeys ?? false],
   );
 }

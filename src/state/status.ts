@@ -1,6 +1,8 @@
 import type { Problem } from '../common/errors.js';
 import type { Queryable } from '../target/transaction.js';
 import type { Counts } from './counters.js';
+import { isAdvancing } from './heartbeats.js';
+import { stateVersion } from './migrations.js';
 import type { TwinDescription } from './registry.js';
 import { millis, type Scan } from './twins.js';
 import type { Verification } from './verification.js';
@@ -24,14 +26,18 @@ export interface TwinRecord {
   readonly problem: Problem | null;
   readonly problemAt: number | null;
   readonly stopped: boolean;
+  /** Some running process schedules its jobs. */
+  readonly advancing: boolean;
   readonly verification: Verification | null;
   readonly verifiedAt: number | null;
 }
 
-/** The twins of a tenant that the mappings still have. */
-export function readRecords(db: Queryable, tenant: string): Promise<TwinRecord[]> {
+/** The twins of a tenant that some project's mappings still have. None where twinsync has never run. */
+export async function readRecords(db: Queryable, tenant: string): Promise<TwinRecord[]> {
+  const format = await stateVersion(db);
+  if (format === 0) return [];
   return db.query<TwinRecord>(
-    `SELECT id, tenant, name, description, scan, ${millis('now()')} AS now,
+    `SELECT id, tenant, name, description, scan, ${isAdvancing(format)} AS advancing, ${millis('now()')} AS now,
        ${millis('registered_at')} AS "registeredAt", ${millis('synced_at')} AS "syncedAt",
        ${millis('scanned_at')} AS "scannedAt", ${millis('scan_ended_at')} AS "scanEndedAt",
        ${millis('succeeded_at')} AS "succeededAt",
@@ -43,7 +49,7 @@ export function readRecords(db: Queryable, tenant: string): Promise<TwinRecord[]
        v.result AS verification, ${millis('v.verified_at')} AS "verifiedAt"
      FROM twinsync.twin t LEFT JOIN twinsync.problem p ON p.twin = t.id
        LEFT JOIN twinsync.verification v ON v.twin = t.id
-     WHERE tenant = $1 AND NOT retired ORDER BY name`,
+     WHERE tenant = $1 AND (NOT retired OR ${isAdvancing(format)}) ORDER BY name`,
     [tenant],
   );
 }

@@ -1,18 +1,9 @@
 import type { Problem } from '../common/errors.js';
 import { arrayLiteral } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
-import { NORMALISED_KEY, type Entry, TARGET_KEY } from './key-map.js';
+import type { Entry } from './key-map.js';
 
-// What a comparison reads of the key map, the leaving rows and the parked ones.
-
-export function findEntries(db: Queryable, output: number, sourceKeys: readonly string[]): Promise<Entry[]> {
-  if (sourceKeys.length === 0) return Promise.resolve([]);
-  return db.query<Entry>(
-    `SELECT m.source_key AS "sourceKey", ${TARGET_KEY} AS "targetKey", ${NORMALISED_KEY} AS "normalisedKey" FROM unnest($2::text[]) b (key),
-     LATERAL (SELECT * FROM twinsync.key_map WHERE output = $1 AND source_key = b.key LIMIT 1) m`,
-    [output, arrayLiteral(sourceKeys)],
-  );
-}
+// What a comparison reads of the key map, the pending deletes and the parked ones.
 
 export function findPendingDeletesOf(
   db: Queryable,
@@ -24,6 +15,19 @@ export function findPendingDeletesOf(
      WHERE output = $1 AND source_key = ANY($2) AND state <> 'foreign'`,
     [output, arrayLiteral(sourceKeys)],
   );
+}
+
+/** Those of the normalised keys under which an output has a row that is soft-deleted or a pending delete. */
+export async function findFormerKeys(
+  db: Queryable,
+  output: number,
+  normalisedKeys: readonly string[],
+): Promise<string[]> {
+  const rows = await db.query<{ claim: string }>(
+    'SELECT claim FROM twinsync.leaving WHERE output = $1 AND claim = ANY($2) AND source_key IS NOT NULL',
+    [output, arrayLiteral(normalisedKeys)],
+  );
+  return rows.map(({ claim }) => claim);
 }
 
 async function* keyPages(
@@ -50,9 +54,15 @@ export function recordedKeys(
   );
 }
 
-/** The source keys whose rows a twin has yet to deal with: those parked, and those that are leaving. */
-export function unsettledKeys(tx: Transaction, twin: number, size: number): AsyncGenerator<string[]> {
+/** The source keys whose rows a twin has yet to deal with: parked, to be read again, or pending deletes. */
+export function unsettledKeys(
+  tx: Transaction,
+  twin: number,
+  format: number,
+  size: number,
+): AsyncGenerator<string[]> {
   const sql = `SELECT source_key AS key FROM twinsync.parked WHERE twin = $1
+    ${format > 1 ? 'UNION SELECT source_key FROM twinsync.reread WHERE twin = $1' : ''}
     UNION SELECT l.source_key FROM twinsync.leaving l JOIN twinsync.output o ON o.id = l.output
     WHERE o.twin = $1 AND l.state <> 'foreign'`;
   return keyPages(tx, sql, twin, size);

@@ -1,19 +1,8 @@
 import type { Problem } from '../common/errors.js';
 import { required } from '../common/required.js';
-import type { Position, SourceIdentity } from '../source/types.js';
+import type { Position } from '../source/types.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
-
-/** What a twin's rows were made from. A change to any of it means reading them again. */
-export interface SyncedWith {
-  readonly fingerprint: string;
-  readonly source: SourceIdentity & { readonly address: string };
-  /** Every column of the source relation, and its type. */
-  readonly columns: Readonly<Record<string, string>>;
-  /** What the stored source keys are keys of. */
-  readonly sourceKey: string;
-  /** By output, what its stored target keys are keys of. */
-  readonly targetKeys: Readonly<Record<string, { readonly table: string; readonly columns: string }>>;
-}
+import { fromStored, type StoredSyncedWith, type SyncedWith } from './synced-with.js';
 
 /** A scan under way. Times here and below are milliseconds on the target's clock. */
 export interface Scan {
@@ -26,10 +15,13 @@ export interface Scan {
   /** The outputs whose tables were empty, and can be filled by COPY. */
   readonly empty: readonly string[];
   readonly estimatedRows: number | null;
+  /** The outputs that are in their first copy. Absent in a scan that state format 1 began. */
+  readonly firstCopy?: readonly string[];
+  /** It reads the twin anew, unlike a scan that is merely due again. */
+  readonly restarts?: boolean;
+  /** The feed has told of every row that was deleted and inserted again, so any other change of key is a renaming. */
+  readonly historyIsKnown?: boolean;
 }
-
-/** What the user has allowed, until the twin is next caught up. */
-export type Allowance = 'massDelete' | 'flood' | 'newSource';
 
 export interface TwinState {
   readonly id: number;
@@ -40,7 +32,6 @@ export interface TwinState {
   readonly position: Position | null;
   readonly scan: Scan | null;
   readonly resync: boolean;
-  readonly allowed: readonly Allowance[];
   readonly now: number;
   /** Somebody waits for everything that was committed before this moment. */
   readonly wantedAt: number | null;
@@ -49,9 +40,11 @@ export interface TwinState {
   /** When the latest complete scan began, and when it ended. */
   readonly scannedAt: number | null;
   readonly scanEndedAt: number | null;
-  readonly fingerprint: string | null;
+  /** Those of what it was synced with. */
+  readonly digest: string | null;
+  readonly seenAt: number | null;
   readonly pendingRanges: readonly number[];
-  /** The earliest retry of a parked row; 0 when one has been woken. */
+  /** The earliest retry of a parked row; 0 when a row is to be read again at once. */
   readonly retryAt: number | null;
   readonly problem: Problem | null;
   readonly failures: number;
@@ -66,14 +59,16 @@ const RANGES_AHEAD = 32;
 
 export function readTwins(db: Queryable, ids: readonly number[]): Promise<TwinState[]> {
   return db.query<TwinState>(
-    `SELECT id, tenant, name, in_force AS "currentMapping", position, scan, resync, allowed,
+    `SELECT id, tenant, name, in_force AS "currentMapping", position, scan, resync,
        ${millis('statement_timestamp()')} AS now, ${millis('wanted_at')} AS "wantedAt",
        ${millis('synced_at')} AS "syncedAt", ${millis('scanned_at')} AS "scannedAt",
-       ${millis('scan_ended_at')} AS "scanEndedAt", basis ->> 'fingerprint' AS fingerprint,
+       ${millis('scan_ended_at')} AS "scanEndedAt", basis ->> 'digest' AS digest,
+       (basis ->> 'seenAt')::float8 AS "seenAt",
        ARRAY(SELECT r.id::float8 FROM twinsync.scan_range r WHERE t.scan IS NOT NULL AND r.twin = t.id
              AND rows_read IS NULL ORDER BY r.id LIMIT ${RANGES_AHEAD}) AS "pendingRanges",
-       (SELECT ${millis(`greatest(retry_at, 'epoch')`)} FROM twinsync.parked
-        WHERE twin = t.id AND retry_at < 'infinity' ORDER BY retry_at LIMIT 1) AS "retryAt",
+       coalesce((SELECT 0 FROM twinsync.reread WHERE twin = t.id LIMIT 1),
+         (SELECT ${millis(`greatest(retry_at, 'epoch')`)} FROM twinsync.parked
+          WHERE twin = t.id AND retry_at < 'infinity' ORDER BY retry_at LIMIT 1)) AS "retryAt",
        p.problem, coalesce(p.failures, 0) AS failures, ${millis('p.stopped_until')} AS "stoppedUntil"
      FROM twinsync.twin t LEFT JOIN twinsync.problem p ON p.twin = t.id WHERE id = ANY($1)`,
     [ids],
@@ -87,23 +82,27 @@ export async function lockTwins(tx: Transaction, ids: readonly number[]): Promis
 }
 
 export async function readSyncedWith(db: Queryable, id: number): Promise<SyncedWith | null> {
-  const [row] = await db.query<{ basis: SyncedWith | null }>(
-    'SELECT basis FROM twinsync.twin WHERE id = $1',
+  const [row] = await db.query<{ name: string; stored: StoredSyncedWith | null }>(
+    'SELECT name, basis AS stored FROM twinsync.twin WHERE id = $1',
     [id],
   );
-  return row?.basis ?? null;
+  return row ? fromStored(row.name, row.stored) : null;
 }
 
+export async function recordSyncedWith(tx: Transaction, id: number, syncedWith: SyncedWith): Promise<void> {
+  await tx.execute('UPDATE twinsync.twin SET basis = $2 WHERE id = $1', [id, syncedWith]);
+}
+
+/** A scan that reads the twin anew brings a new position. */
 export async function recordScanStart(
   tx: Transaction,
   id: number,
   scan: Scan,
-  restart?: { readonly syncedWith: SyncedWith; readonly position: Position },
+  position?: Position,
 ): Promise<void> {
   await tx.execute(
-    `UPDATE twinsync.twin SET scan = $2, basis = coalesce($3, basis), position = coalesce($4, position),
-       resync = false WHERE id = $1`,
-    [id, scan, restart?.syncedWith, restart?.position],
+    'UPDATE twinsync.twin SET scan = $2, position = coalesce($3, position), resync = false WHERE id = $1',
+    [id, scan, position],
   );
 }
 
@@ -123,8 +122,7 @@ export interface Advance {
 }
 
 const NOT_STOPPED = '(stopped_until IS NULL OR stopped_until <= now())';
-const SYNCED = `synced_at = greatest(synced_at, ${fromMillis('a."syncedAt"')}),
-  allowed = CASE WHEN ${fromMillis('a."syncedAt"')} >= wanted_at THEN '{}' ELSE allowed END`;
+const SYNCED = `synced_at = greatest(synced_at, ${fromMillis('a."syncedAt"')})`;
 
 /** The one place where a position moves past changes. It shares its transaction with their rows. */
 export async function recordAdvances(tx: Transaction, advances: readonly Advance[]): Promise<void> {
@@ -153,25 +151,14 @@ export async function recordQuiet(
   );
 }
 
-export interface Request {
-  /** Read every row again. */
-  readonly resync?: boolean;
-  readonly allow?: readonly Allowance[];
-}
-
 /** Asks for the twins to be brought up to now, stopped or not, and gives that moment. */
-export async function requestCatchUp(
-  tx: Transaction,
-  ids: readonly number[],
-  allow: readonly Allowance[],
-): Promise<number> {
+export async function requestCatchUp(tx: Transaction, ids: readonly number[]): Promise<number> {
   const [first] = await lockTwins(tx, ids);
   const { now } = required(first, 'a twin');
   await tx.execute(
     `WITH cleared AS (DELETE FROM twinsync.problem WHERE twin = ANY($1))
-     UPDATE twinsync.twin SET wanted_at = ${fromMillis('$2')}, 
-       allowed = ARRAY(SELECT DISTINCT unnest(allowed || $3::text[])) WHERE id = ANY($1)`,
-    [ids, now, allow],
+     UPDATE twinsync.twin SET wanted_at = ${fromMillis('$2')} WHERE id = ANY($1)`,
+    [ids, now],
   );
   return now;
 }
@@ -180,19 +167,24 @@ export async function requestResync(tx: Transaction, ids: readonly number[]): Pr
   await tx.execute('UPDATE twinsync.twin SET resync = true WHERE id = ANY($1)', [ids]);
 }
 
-/** `stopForMs` holds the twin's group back for that long, and for longer each time in a row. */
+/**
+ * `stopForMs` stops the twin for that long, and for longer each time in a row. A wait for a lock is not `counted`
+ * among the failures after which a run gives up. A failure that may pass does not replace the reason for a stop.
+ */
 export async function recordProblem(
   db: Queryable,
   ids: readonly number[],
   problem: Problem,
   stopForMs: number | null,
+  counted = true,
 ): Promise<void> {
   await db.query(
-    `INSERT INTO twinsync.problem AS p SELECT id, $2, 1, now(), now() + $3::float8 * interval '1 ms'
+    `INSERT INTO twinsync.problem AS p SELECT id, $2, $4::int, now(), now() + $3::float8 * interval '1 ms'
      FROM unnest($1::int[]) id ORDER BY id ON CONFLICT (twin) DO UPDATE SET problem = excluded.problem,
-       failures = p.failures + 1, seen_at = now(), 
-       stopped_until = coalesce(now() + $3 * power(2, least(p.failures, 5)) * interval '1 ms', p.stopped_until)`,
-    [ids, JSON.stringify(problem), stopForMs],
+       failures = p.failures + $4, seen_at = now(),
+       stopped_until = now() + $3 * power(2, least(p.failures, 5)) * interval '1 ms'
+     WHERE $3 IS NOT NULL OR p.stopped_until IS NULL`,
+    [ids, JSON.stringify(problem), stopForMs, Number(counted)],
   );
 }
 

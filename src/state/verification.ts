@@ -65,24 +65,6 @@ export async function saveVerification(db: Queryable, twin: number, result: Veri
   );
 }
 
-/** Says that a daemon schedules for this tenant. The connection's id lets its end be seen before the time is up. */
-export async function recordHeartbeat(db: Queryable, tenant: string, lastsMs: number): Promise<void> {
-  await db.query(
-    `INSERT INTO twinsync.heartbeat VALUES ($1, pg_backend_pid(), ${after('$2')})
-     ON CONFLICT (tenant) DO UPDATE SET backend = excluded.backend, lasts_until = excluded.lasts_until`,
-    [tenant, lastsMs],
-  );
-}
-
-export async function hasDaemon(db: Queryable, tenant: string): Promise<boolean> {
-  const beats = await db.query(
-    `SELECT FROM twinsync.heartbeat WHERE tenant = $1 AND lasts_until > now()
-       AND EXISTS (SELECT FROM pg_stat_activity WHERE pid = backend)`,
-    [tenant],
-  );
-  return beats.length > 0;
-}
-
 /** Asks the daemon for a scan that starts after `moment`. It does nothing while a worker has the twin. */
 export async function askForScan(db: Queryable, twin: number, moment: number): Promise<void> {
   await db.query(

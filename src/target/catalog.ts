@@ -20,8 +20,15 @@ export interface TargetColumn {
   readonly generated: boolean;
   /** Its collation takes different texts as equal. */
   readonly loose: boolean;
+  /** The sequence that fills it, whether the column owns it or only names it in its default. */
   readonly sequence: string | null;
   readonly enumLabels: readonly string[] | null;
+  /** One that is dropped and added again gets another. Absent, like what follows, in a column yet to be made. */
+  readonly number?: number;
+  /** GENERATED ALWAYS AS IDENTITY, which no UPDATE may set. */
+  readonly alwaysIdentity?: boolean;
+  /** A view, rule, policy, trigger or generated column uses it, so Postgres would refuse it another type. */
+  readonly hasDependents?: boolean;
 }
 
 export interface TargetIndex {
@@ -34,7 +41,18 @@ export interface TargetForeignKey {
   readonly columns: readonly string[];
   readonly parent: TableName;
   readonly parentColumns: readonly string[];
-  readonly cascadesUpdates: boolean;
+  /** Absent in one yet to be made. */
+  readonly name?: string;
+  readonly deferrable: boolean;
+}
+
+/** Tells a table from any other of its name, and from itself before a migration or a TRUNCATE. */
+export interface TableVersion {
+  readonly oid: number;
+  /** The file of the table and of each partition, by OID. A TRUNCATE or a rewrite gives a new one. */
+  readonly files: Readonly<Record<string, number>>;
+  /** A hash of all in its definition that a plan depends on. */
+  readonly definition: string;
 }
 
 export interface TargetTable extends TableName {
@@ -50,11 +68,47 @@ export interface TargetTable extends TableName {
   readonly isView: boolean;
   /** Those of SELECT, INSERT, UPDATE and DELETE that the user lacks. */
   readonly denied: readonly string[];
+  /** Absent, like what follows, in a table yet to be made. */
+  readonly version?: TableVersion;
+  readonly hasRules?: boolean;
+  /** It has rules, row-level security, or triggers of the application's. */
+  readonly maySkipWrites?: boolean;
+  /** Row-level security may keep the user from seeing some rows. */
+  readonly mayHideRows?: boolean;
+  /** The database has a publication, and nothing identifies these rows there, so Postgres may refuse to change them. */
+  readonly lacksReplicaIdentity?: boolean;
 }
 
 const namesOf = (relation: string, numbers: string): string => `(
   SELECT coalesce(json_agg(x.attname ORDER BY k.n), '[]') FROM unnest(${numbers}) WITH ORDINALITY k(number, n)
   JOIN pg_attribute x ON x.attrelid = ${relation} AND x.attnum = k.number)`;
+
+const ON_COLUMN = `d.refclassid = 'pg_class'::regclass AND d.refobjid = c.oid AND d.refobjsubid = a.attnum`;
+
+const SEQUENCE = `
+  SELECT format('%s.%I', s.relnamespace::regnamespace, s.relname) FROM pg_class s WHERE s.relkind = 'S' AND s.oid = ANY(ARRAY(
+    SELECT d.objid FROM pg_depend d WHERE ${ON_COLUMN} AND d.classid = 'pg_class'::regclass UNION ALL
+    SELECT d.refobjid FROM pg_attrdef f JOIN pg_depend d ON d.classid = 'pg_attrdef'::regclass AND d.objid = f.oid
+    WHERE f.adrelid = c.oid AND f.adnum = a.attnum AND b.typname IN ('int2', 'int4', 'int8', 'numeric'))) LIMIT 1`;
+
+/** SQL for the `files` of the table `c`. It reads only catalogs, so no lock on the table holds it up. */
+export const FILES = `CASE WHEN NOT c.relhassubclass THEN jsonb_build_object(c.oid, c.relfilenode::int8) ELSE (
+  WITH RECURSIVE part (id) AS (SELECT c.oid UNION ALL SELECT inhrelid FROM part JOIN pg_inherits ON inhparent = id)
+  SELECT jsonb_object_agg(id, (SELECT relfilenode::int8 FROM pg_class WHERE oid = id)) FROM part) END`;
+
+/** SQL for the `definition` of the table `c`. */
+export const DEFINITION = `md5(concat(c.relname, c.relnamespace, c.relhasrules, c.relrowsecurity,
+  ARRAY(SELECT (attnum, attname, atttypid, atttypmod, attcollation, attnotnull, atthasdef, attidentity)
+        FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 ORDER BY attnum),
+  ARRAY(SELECT indexrelid FROM pg_index WHERE indrelid = c.oid AND indisunique AND indisvalid ORDER BY 1),
+  ARRAY(SELECT (oid, condeferrable) FROM pg_constraint WHERE conrelid = c.oid AND conparentid = 0 ORDER BY oid)))`;
+
+/** Every row is seen if a permissive policy of the user's shows all, and no restrictive one applies. */
+const MAY_HIDE_ROWS = `CASE WHEN NOT c.relrowsecurity THEN false ELSE row_security_active(c.oid) AND (
+  SELECT bool_or(polpermissive AND pg_get_expr(polqual, polrelid) = 'true') AND bool_and(polpermissive)
+  FROM pg_policy WHERE polrelid = c.oid AND polcmd IN ('r', '*') AND EXISTS (
+    SELECT FROM unnest(polroles) role WHERE CASE WHEN role = 0 THEN true ELSE pg_has_role(role, 'USAGE') END)
+  ) IS NOT TRUE END`;
 
 const COLUMNS = `
   SELECT coalesce(json_agg(json_build_object(
@@ -66,9 +120,9 @@ const COLUMNS = `
                   WHEN b.typname = 'numeric' THEN (((b.mod - 4) & 2047) # 1024) - 1024 END,
     'nullable', NOT a.attnotnull, 'hasDefault', a.atthasdef OR a.attidentity <> '', 'generated', a.attgenerated <> '',
     'loose', EXISTS (SELECT FROM pg_collation WHERE oid = a.attcollation AND NOT collisdeterministic),
-    'sequence', (SELECT format('%s.%I', s.relnamespace::regnamespace, s.relname) FROM pg_depend d
-                 JOIN pg_class s ON s.oid = d.objid AND s.relkind = 'S' AND d.classid = 'pg_class'::regclass
-                 WHERE d.refclassid = 'pg_class'::regclass AND d.refobjid = c.oid AND d.refobjsubid = a.attnum LIMIT 1),
+    'sequence', (${SEQUENCE}), 'number', a.attnum, 'alwaysIdentity', a.attidentity = 'a',
+    'hasDependents', EXISTS (SELECT FROM pg_depend d WHERE ${ON_COLUMN} AND d.deptype = 'n'
+                             AND d.classid <> 'pg_constraint'::regclass),
     'enumLabels', (SELECT json_agg(enumlabel) FROM pg_enum WHERE enumtypid = b.oid)) ORDER BY a.attnum), '[]')
   FROM pg_attribute a CROSS JOIN LATERAL (
     WITH RECURSIVE chain(type, mod) AS (
@@ -85,7 +139,7 @@ const INDEXES = `
 const FOREIGN_KEYS = `
   SELECT coalesce(json_agg(json_build_object('columns', ${namesOf('c.oid', 'conkey')},
     'parent', json_build_object('schema', pn.nspname, 'name', p.relname),
-    'parentColumns', ${namesOf('p.oid', 'confkey')}, 'cascadesUpdates', confupdtype = 'c') ORDER BY conname), '[]')
+    'parentColumns', ${namesOf('p.oid', 'confkey')}, 'name', conname, 'deferrable', condeferrable) ORDER BY conname), '[]')
   FROM pg_constraint JOIN pg_class p ON p.oid = confrelid JOIN pg_namespace pn ON pn.oid = p.relnamespace
   WHERE conrelid = c.oid AND contype = 'f' AND conparentid = 0`;
 
@@ -96,6 +150,12 @@ const TABLES = `
      WHERE attrelid = c.oid AND attnum = pt.partattrs[0] AND pt.partstrat = 'l') AS "partitionedBy",
     ${namesOf('c.oid', 'pt.partattrs::int2[]')} AS "partitionColumns",
     EXISTS (SELECT FROM pg_trigger WHERE tgrelid = c.oid AND tgdeferrable) AS "hasDeferrable",
+    json_build_object('oid', c.oid::int8, 'files', ${FILES}, 'definition', ${DEFINITION}) AS version,
+    c.relhasrules OR c.relrowsecurity
+      OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal) AS "maySkipWrites",
+    c.relhasrules AS "hasRules", ${MAY_HIDE_ROWS} AS "mayHideRows",
+    c.relreplident = 'd' AND NOT EXISTS (SELECT FROM pg_index WHERE indrelid = c.oid AND indisprimary)
+      AND EXISTS (SELECT FROM pg_publication) AS "lacksReplicaIdentity",
     ARRAY(SELECT p FROM unnest('{SELECT,INSERT,UPDATE,DELETE}'::text[]) p WHERE NOT CASE p
       WHEN 'DELETE' THEN has_table_privilege(c.oid, p) ELSE has_any_column_privilege(c.oid, p) END) AS denied
   FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
@@ -117,6 +177,7 @@ export interface TargetFeatures {
   readonly mayCreateSchemas: boolean;
   /** Where PostGIS is installed, quoted. */
   readonly postgisSchema: string | null;
+  readonly isUnicode: boolean;
 }
 
 export async function readTargetFeatures(db: Queryable): Promise<TargetFeatures> {
@@ -124,6 +185,7 @@ export async function readTargetFeatures(db: Queryable): Promise<TargetFeatures>
     SELECT ARRAY(SELECT nspname::text FROM pg_namespace) AS schemas,
       ARRAY(SELECT nspname::text FROM pg_namespace WHERE has_schema_privilege(oid, 'CREATE')) AS "writableSchemas",
       has_database_privilege(current_database(), 'CREATE') AS "mayCreateSchemas",
+      getdatabaseencoding() = 'UTF8' AS "isUnicode",
       (SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'postgis') AS "postgisSchema"`);
   return required(features, 'the features of the target');
 }

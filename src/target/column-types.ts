@@ -3,6 +3,7 @@ import type { ValueKind } from '../model/spec.js';
 import type { TargetColumn } from './catalog.js';
 
 export type ColumnType = Pick<TargetColumn, 'type' | 'cast' | 'declared' | 'size' | 'scale'>;
+export type TypeBounds = Pick<TargetColumn, 'type' | 'size' | 'scale'>;
 
 function builtIn(
   type: string,
@@ -72,13 +73,13 @@ export function widest(has: ColumnType, wants: ColumnType): ColumnType {
 }
 
 /** How many digits a number may have before the point, and after it. */
-function digitsOf({ type, size, scale }: ColumnType): [number, number] | undefined {
+function digitsOf({ type, size, scale }: TypeBounds): [number, number] | undefined {
   if (type !== 'numeric') return WHOLE_DIGITS[type] ? [WHOLE_DIGITS[type], 0] : undefined;
   return size === null ? [Infinity, Infinity] : [size - (scale ?? 0), scale ?? 0];
 }
 
 /** Whether `wide` holds every value of `narrow`, and more. */
-function isWider(wide: ColumnType, narrow: ColumnType): boolean {
+export function isWider(wide: TypeBounds, narrow: TypeBounds): boolean {
   if (narrow.type === 'varchar' && narrow.size !== null) {
     return wide.type === 'text' || (wide.type === 'varchar' && (wide.size ?? Infinity) > narrow.size);
   }

@@ -45,7 +45,7 @@ export async function compareRows(
   );
 }
 
-/** The indexes of those keys for which `removeRows` would have something to do. */
+/** The indexes of those keys for which a `removal` would have something to do. */
 export async function findRemovable(
   db: Queryable,
   planned: Layout,

@@ -1,13 +1,20 @@
 import pg from 'pg';
 import type { Logger } from '../common/log.js';
+import { backOffMs, sleep } from '../common/time.js';
 import type { TargetEndpoint, Tuning } from '../settings/types.js';
-import { sqlStateOf, targetError } from './errors.js';
-import { type Queryable, Transaction } from './transaction.js';
+import { isLockConflict, sqlStateOf, targetError } from './errors.js';
+import { type Queryable, StartOver, Transaction } from './transaction.js';
 
 const APPLICATION = 'twinsync';
 const CONNECT_TIMEOUT_MS = 15_000;
 /** For the scheduler and the status page, beside one for each job. */
 const SPARE_CONNECTIONS = 3;
+/** Well under the second after which Postgres looks for a deadlock, and ends whichever side happened to look. */
+const GIVE_WAY_MS = 150;
+/** A role's own limits are meant for an application's short statements. `transaction_timeout` came with Postgres 17. */
+const liftTimeouts = (scope: 'transaction' | 'session'): string =>
+  `SELECT set_config(name, '0', ${String(scope === 'transaction')})
+   FROM unnest('{statement_timeout,transaction_timeout}'::text[]) name WHERE current_setting(name, true) <> '0'`;
 const ignore = (): void => undefined;
 
 /** An error with no listener would end the process. It also fails the next statement, where it is reported. */
@@ -34,8 +41,14 @@ export class Target implements Queryable {
     this.pool.on('error', ignore);
   }
 
-  /** For its own pool, and for the queue's. */
-  config(): pg.PoolConfig {
+  /** The queue runs its own statements, and needs a session of its own anyway. */
+  queueConfig(): pg.PoolConfig {
+    // The pool waits for the promise, although its types do not say so.
+    const onConnect = (client: pg.ClientBase): unknown => client.query(liftTimeouts('session'));
+    return { ...this.config(), onConnect };
+  }
+
+  private config(): pg.PoolConfig {
     return {
       Client: QuietClient,
       application_name: APPLICATION,
@@ -45,8 +58,17 @@ export class Target implements Queryable {
     };
   }
 
-  /** One short statement, outside any transaction. */
-  query<Row = Record<string, unknown>>(sql: string, values?: readonly unknown[]): Promise<Row[]> {
+  /** One short statement, in a transaction only if the role's own timeout has cut it off. */
+  async query<Row = Record<string, unknown>>(sql: string, values?: readonly unknown[]): Promise<Row[]> {
+    try {
+      return await this.queryAlone<Row>(sql, values);
+    } catch (error) {
+      if (!isLockConflict(error)) throw error;
+      return this.transaction((tx) => tx.query<Row>(sql, values), '');
+    }
+  }
+
+  private queryAlone<Row>(sql: string, values?: readonly unknown[]): Promise<Row[]> {
     return this.borrow(async (client) => {
       const watchdog = setTimeout(() => cut(client), this.tuning.silenceTimeoutMs);
       try {
@@ -57,10 +79,44 @@ export class Target implements Queryable {
     });
   }
 
-  transaction<Result>(work: (tx: Transaction) => Promise<Result>, access = 'READ WRITE'): Promise<Result> {
+  /** `work` may be run again from the start, so it must change nothing but the database. */
+  async transaction<Result>(
+    work: (tx: Transaction) => Promise<Result>,
+    access = 'READ WRITE',
+  ): Promise<Result> {
+    try {
+      return await this.runTransaction(work, access, false);
+    } catch (error) {
+      if (!(error instanceof StartOver)) throw error;
+      return this.runTransaction(work, access, true);
+    }
+  }
+
+  /** A transaction that is tried for as long as somebody else's lock is in its way. */
+  async patiently<Result>(work: (tx: Transaction) => Promise<Result>): Promise<Result> {
+    for (let failures = 1; ; failures++) {
+      try {
+        return await this.transaction(work);
+      } catch (error) {
+        if (!isLockConflict(error)) throw error;
+        this.logger.warn({ target: this.label }, 'waiting for a lock');
+        await sleep(backOffMs(failures));
+      }
+    }
+  }
+
+  private runTransaction<Result>(
+    work: (tx: Transaction) => Promise<Result>,
+    access: string,
+    expectsFailures: boolean,
+  ): Promise<Result> {
     return this.borrow(async (client) => {
-      const tx = new Transaction(client, this.label);
+      const tx = new Transaction(client, this.label, expectsFailures);
       let backend: number | undefined;
+      let looking: Promise<void> | undefined;
+      const lookout = setInterval(() => {
+        looking ??= this.giveWay(tx, backend).finally(() => (looking = undefined));
+      }, GIVE_WAY_MS);
       const keeper = setInterval(
         () => void this.keepAlive(tx, client, backend),
         Math.min(this.tuning.lockLeaseMs, this.tuning.silenceTimeoutMs) / 4,
@@ -77,6 +133,7 @@ export class Target implements Queryable {
         throw error;
       } finally {
         clearInterval(keeper);
+        clearInterval(lookout);
       }
     });
   }
@@ -91,7 +148,7 @@ export class Target implements Queryable {
 
   /** Settings are local to the transaction, so that they hold behind a pooler too. */
   private begin(access: string): string {
-    return `BEGIN ISOLATION LEVEL READ COMMITTED ${access};
+    return `BEGIN ISOLATION LEVEL READ COMMITTED ${access}; ${liftTimeouts('transaction')};
       SET LOCAL idle_in_transaction_session_timeout = ${this.tuning.lockLeaseMs};
       SET LOCAL lock_timeout = ${this.tuning.lockLeaseMs * 2};
       SET LOCAL jit = off; SET LOCAL random_page_cost = 1.1; SET LOCAL work_mem = '32MB';
@@ -126,6 +183,20 @@ export class Target implements Queryable {
       this.logger.warn({ target: this.label }, 'a target connection went silent');
       cut(client);
     }
+  }
+
+  /**
+   * Cancels a statement that waits for a lock while the application waits for one of this transaction's. So twinsync
+   * is the one to lose a deadlock, and nobody queues behind its wait.
+   */
+  private async giveWay({ busySince }: Transaction, backend: number | undefined): Promise<void> {
+    if (busySince === undefined || Date.now() - busySince < GIVE_WAY_MS) return;
+    await this.queryAlone(
+      `SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE pid = $1 AND CASE WHEN wait_event_type = 'Lock'
+         THEN EXISTS (SELECT FROM pg_locks l JOIN pg_stat_activity other USING (pid)
+           WHERE NOT l.granted AND other.application_name <> $2 AND $1 = ANY(pg_blocking_pids(l.pid))) END`,
+      [backend, APPLICATION],
+    ).catch(ignore);
   }
 
   private async isWorking(backend: number | undefined): Promise<boolean> {

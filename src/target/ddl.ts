@@ -60,7 +60,9 @@ export function extended(
     ({ primary, columns }) => primary && columns.includes(column.name),
   );
   const mayBeNull = !isInPrimaryKey && (wanted ? wanted.nullable : !column.hasDefault);
-  const { type, cast, declared, size, scale } = widest(column, wanted ?? column);
+  const { type, cast, declared, size, scale } = column.hasDependents
+    ? column
+    : widest(column, wanted ?? column);
   return { ...column, type, cast, declared, size, scale, nullable: column.nullable || mayBeNull };
 }
 
@@ -68,6 +70,10 @@ function addForeignKey(table: TableName, key: TargetForeignKey): string {
   const parent = `${quoteTable(key.parent)} (${list(key.parentColumns)})`;
   return `ALTER TABLE ${quoteTable(table)} ADD FOREIGN KEY (${list(key.columns)}) REFERENCES ${parent} DEFERRABLE`;
 }
+
+/** Without it, a publication of all tables would make Postgres refuse updates and deletes. */
+const identifyByWholeRows = (table: TableName): string =>
+  `ALTER TABLE ${quoteTable(table)} REPLICA IDENTITY FULL`;
 
 function createTable(design: TableDesign): string[] {
   const parts = [
@@ -78,6 +84,7 @@ function createTable(design: TableDesign): string[] {
   return [
     `CREATE TABLE ${quoteTable(design)} (\n  ${parts.join(',\n  ')}\n)${partitioning}`,
     ...design.indexes.filter((index) => !index.unique).map((index) => addIndex(design, index)),
+    ...(design.indexes.some(({ primary }) => primary) ? [] : [identifyByWholeRows(design)]),
   ];
 }
 
@@ -100,6 +107,7 @@ function extendTable(design: TableDesign, table: TargetTable): string[] {
       .map((column) => addColumn(table, column)),
     ...changed,
     ...design.indexes.filter(lacks).map((index) => addIndex(table, index)),
+    ...(table.lacksReplicaIdentity ? [identifyByWholeRows(table)] : []),
   ];
 }
 
@@ -107,6 +115,35 @@ export interface TableChange {
   readonly design: TableDesign;
   /** The table as twinsync made it earlier. */
   readonly existing?: TargetTable;
+  /** The foreign keys that it is to get. */
+  readonly newKeys: readonly TargetForeignKey[];
+}
+
+/** The foreign keys of a table that twinsync made whose columns are to refer to another table instead. */
+export function replacedKeys({ existing, newKeys }: TableChange): TargetForeignKey[] {
+  return (existing?.foreignKeys ?? []).filter(
+    (old) => old.deferrable && newKeys.some((key) => sameNames(key.columns, old.columns)),
+  );
+}
+
+export const createSchema = (schema: string): string => `CREATE SCHEMA ${quoteName(schema)}`;
+
+/** What brings a table to its design, but for its foreign keys. */
+export function tableStatements({ design, existing }: TableChange): string[] {
+  return existing ? extendTable(design, existing) : createTable(design);
+}
+
+export function foreignKeyStatements(change: TableChange): string[] {
+  const { design, existing, newKeys } = change;
+  // Until they are read again, the rows that are there may refer to rows of a former table.
+  const hasValues = ({ columns }: TargetForeignKey): boolean =>
+    columns.every((name) => existing?.columns.some((column) => column.name === name));
+  return [
+    ...replacedKeys(change).map(
+      ({ name = '' }) => `ALTER TABLE ${quoteTable(design)} DROP CONSTRAINT ${quoteName(name)}`,
+    ),
+    ...newKeys.map((key) => addForeignKey(design, key) + (hasValues(key) ? ' NOT VALID' : '')),
+  ];
 }
 
 /** The statements that bring tables to their designs. Foreign keys come last, so cycles need no order. */
@@ -115,17 +152,8 @@ export function statementsFor(changes: readonly TableChange[], schemas: readonly
     changes.map(({ design }) => design.schema).filter((name) => !schemas.includes(name)),
   );
   return [
-    ...[...missing].map((schema) => `CREATE SCHEMA ${quoteName(schema)}`),
-    ...changes.flatMap(({ design, existing }) =>
-      existing ? extendTable(design, existing) : createTable(design),
-    ),
-    ...changes.flatMap(({ design, existing }) =>
-      design.foreignKeys
-        // A foreign key that the user has dropped stays dropped.
-        .filter(
-          (key) => !key.columns.every((name) => existing?.columns.some((column) => column.name === name)),
-        )
-        .map((key) => addForeignKey(design, key)),
-    ),
+    ...[...missing].map(createSchema),
+    ...changes.flatMap(tableStatements),
+    ...changes.flatMap(foreignKeyStatements),
   ];
 }

@@ -38,6 +38,11 @@ const byTrigger: Rule = {
     `A trigger refused the row (SQLSTATE ${error.code ?? ''}); the server's log has its words.`,
   remedy: FIX_ROW,
 };
+const byPolicy: Rule = {
+  code: 'CONSTRAINT_VIOLATED',
+  says: () => 'A row-level security policy refused the row.',
+  remedy: 'Change the policy, or give the user of TARGET_URL the attribute BYPASSRLS.',
+};
 
 /** By SQLSTATE, or else by its class. */
 const RULES: Record<string, Rule> = {
@@ -82,12 +87,26 @@ const OTHERWISE: Rule = {
 const isBadShape = (error: pg.DatabaseError): boolean =>
   error.code === 'XX000' && /^lwgeom/.test(error.file ?? '');
 
+/** The classes of SQLSTATE that Postgres itself uses. */
+const POSTGRES_CLASSES = /^(0[0-389ABFLPZ]|2[0-8BDF]|3[489BDF]|4[024]|5[34578]|72|F0|HV|P0|XX)/;
+
+/** The application's own code raised it, under whatever SQLSTATE it chose. Class 40 asks for another try. */
+function isRaisedByApplication({ code = '', routine }: pg.DatabaseError): boolean {
+  return (routine === 'exec_stmt_raise' && !code.startsWith('40')) || !POSTGRES_CLASSES.test(code);
+}
+
+function ruleFor(error: pg.DatabaseError): Rule {
+  if (isRaisedByApplication(error)) return byTrigger;
+  if (error.code === '42501' && error.routine === 'ExecWithCheckOptions') return byPolicy;
+  const state = isBadShape(error) ? '22' : (error.code ?? '');
+  return RULES[state] ?? RULES[state.slice(0, 2)] ?? OTHERWISE;
+}
+
 export function targetError(thrown: unknown, label: string): TwinsyncError {
   if (thrown instanceof TwinsyncError) return thrown;
   const options = { cause: thrown };
   if (thrown instanceof pg.DatabaseError) {
-    const state = isBadShape(thrown) ? '22' : (thrown.code ?? '');
-    const rule = RULES[state] ?? RULES[state.slice(0, 2)] ?? OTHERWISE;
+    const rule = ruleFor(thrown);
     const message = rule.says?.(thrown) ?? `PostgreSQL at ${label} says: ${thrown.message}.`;
     return new TwinsyncError(rule.code, message, rule.remedy, options);
   }
@@ -110,18 +129,49 @@ export function targetError(thrown: unknown, label: string): TwinsyncError {
   );
 }
 
+function databaseErrorIn(error: unknown): pg.DatabaseError | undefined {
+  if (error instanceof pg.DatabaseError) return error;
+  return error instanceof Error ? databaseErrorIn(error.cause) : undefined;
+}
+
+/** Undefined for an error that the application raised, since its SQLSTATE may mean anything. */
 export function sqlStateOf(error: unknown): string | undefined {
-  return error instanceof Error && error.cause instanceof pg.DatabaseError ? error.cause.code : undefined;
+  const cause = databaseErrorIn(error);
+  return cause && !isRaisedByApplication(cause) ? cause.code : undefined;
+}
+
+export function isFromTrigger(error: unknown): boolean {
+  const cause = databaseErrorIn(error);
+  return cause !== undefined && ruleFor(cause) === byTrigger;
 }
 
 /** Whether another row's write could cure it: a foreign key, a unique value, or a trigger's check. */
 export function dependsOnOtherRows(error: TwinsyncError): boolean {
-  return /^(23001|23503|23505|23P01|P0)/.test(sqlStateOf(error) ?? '');
+  return isFromTrigger(error) || /^23(001|503|505|P01)$/.test(sqlStateOf(error) ?? '');
 }
 
-/** The table whose foreign key refused a delete. */
-export function referringTable({ cause }: TwinsyncError): string | undefined {
-  return cause instanceof pg.DatabaseError && /^23(001|503)$/.test(cause.code ?? '')
-    ? tableOf(cause)
-    : undefined;
+/** Somebody else held a lock, which passes by itself: a lock timeout, a deadlock, or twinsync giving way. */
+export const isLockConflict = (error: unknown): boolean =>
+  /^(55P03|40P01|57014)$/.test(sqlStateOf(error) ?? '');
+
+/** The transaction touched more tables than `max_locks_per_transaction` leaves room for. */
+export function isOutOfLocks(error: unknown): boolean {
+  const cause = databaseErrorIn(error);
+  return cause?.code === '53200' && /max_locks_per_transaction/.test(cause.hint ?? '');
+}
+
+/** The foreign key that refused a write or a delete, and the table that has it. */
+export function brokenForeignKey(error: unknown): { table: string; name: string } | undefined {
+  const cause = databaseErrorIn(error);
+  if (!cause || !/^23(001|503)$/.test(sqlStateOf(error) ?? '')) return undefined;
+  return { table: tableOf(cause), name: cause.constraint ?? '' };
+}
+
+/** For a row that Postgres neither wrote nor refused. */
+export function skippedWrite(table: string): TwinsyncError {
+  return new TwinsyncError(
+    'CONSTRAINT_VIOLATED',
+    `A trigger, rule or row-level security policy of ${table} skipped the row.`,
+    'Let it pass the writes of the user of TARGET_URL.',
+  );
 }

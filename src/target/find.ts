@@ -1,5 +1,5 @@
 import type { TargetColumn, TargetTable } from './catalog.js';
-import { batchOf, type Cells, listNames, quoteName, quoteTable } from './sql.js';
+import { batchOf, type Cells, listNames, quoteName, quoteTable, quoteText } from './sql.js';
 import type { Queryable, Transaction } from './transaction.js';
 
 export interface Search {
@@ -11,7 +11,32 @@ export interface Search {
 /** How far a text column may be spelled differently and still match. */
 export type Looseness = 'exact' | 'spaces' | 'case';
 
-function spelled(expression: string, looseness: Looseness | undefined): string {
+/** Letters that have no decomposition, but that collations which ignore accents take as plain ones. */
+const PLAIN_LETTERS = {
+  ß: 'ss',
+  æ: 'ae',
+  Æ: 'AE',
+  œ: 'oe',
+  Œ: 'OE',
+  ø: 'o',
+  Ø: 'O',
+  ł: 'l',
+  Ł: 'L',
+  đ: 'd',
+  Đ: 'D',
+};
+
+/** `marks` is a character class of the combining marks to leave out. */
+function withoutAccents(expression: string, marks: string): string {
+  const bare = `regexp_replace(normalize(${expression}::text, NFD) COLLATE "default", ${quoteText(marks)}, '', 'g')`;
+  return Object.entries(PLAIN_LETTERS).reduce(
+    (sql, [from, to]) => `replace(${sql}, '${from}', '${to}')`,
+    bare,
+  );
+}
+
+function spelled(value: string, looseness: Looseness | undefined, ignoredMarks?: string): string {
+  const expression = ignoredMarks ? withoutAccents(value, ignoredMarks) : value;
   if (looseness === 'case') return `lower(rtrim(${expression}::text))`;
   return looseness === 'spaces' ? `rtrim(${expression}::text)` : expression;
 }
@@ -22,6 +47,7 @@ export async function findRows(
   { table, by, returns }: Search,
   wanted: readonly Cells[],
   looseness: readonly Looseness[] = [],
+  ignoredMarks: readonly (string | undefined)[] = [],
 ): Promise<Cells[][]> {
   const found = wanted.map((): Cells[] => []);
   // IS NOT DISTINCT FROM can use no index and no hash, so each pattern of NULLs gets a statement of its own.
@@ -31,7 +57,9 @@ export async function findRows(
     const conditions = by.map(({ name }, at) =>
       rows[0]?.[at] === null
         ? `t.${quoteName(name)} IS NULL`
-        : `${spelled(`t.${quoteName(name)}`, looseness[at])} = ${spelled(`b.c${at}`, looseness[at])}`,
+        : [`t.${quoteName(name)}`, `b.c${at}`]
+            .map((side) => spelled(side, looseness[at], ignoredMarks[at]))
+            .join(' = '),
     );
     const hits = await db.query<{ n: number; cells: Cells }>(
       `SELECT b.n, ARRAY[${returns.map(({ name }) => `t.${quoteName(name)}::text`).join(', ')}] AS cells
@@ -52,18 +80,35 @@ function byNulls(rows: readonly Cells[]): Iterable<number[]> {
   return groups.values();
 }
 
-/** Exact matches where there are any, which an index can find; otherwise loose ones. */
+/**
+ * Exact matches where there are any, which an index can find; otherwise loose ones, and last those that differ by
+ * accents. `keep` takes the hits out that do not count, before it is decided whether there are any.
+ */
 export async function findLoosely(
   db: Queryable,
   search: Search,
   wanted: readonly Cells[],
   looseness: readonly Looseness[],
+  { ignoredMarks = [], keep }: LooseSearch = {},
 ): Promise<Cells[][]> {
-  const found = await findRows(db, search, wanted);
-  if (looseness.every((how) => how === 'exact')) return found;
-  const missed = wanted.filter((_, at) => found[at]?.length === 0);
-  const loosely = (await findRows(db, search, missed, looseness)).values();
-  return found.map((hits) => (hits.length > 0 ? hits : (loosely.next().value ?? [])));
+  const ways: [readonly Looseness[], typeof ignoredMarks][] = [[[], []]];
+  if (looseness.some((how) => how !== 'exact')) ways.push([looseness, []]);
+  if (ignoredMarks.some(Boolean)) ways.push([looseness, ignoredMarks]);
+  let found = wanted.map((): Cells[] => []);
+  for (const way of ways) {
+    const missed = wanted.filter((_, at) => found[at]?.length === 0);
+    if (missed.length === 0) break;
+    const hits = await findRows(db, search, missed, ...way);
+    const more = (keep ? await keep(hits) : hits).values();
+    found = found.map((earlier) => (earlier.length > 0 ? earlier : (more.next().value ?? [])));
+  }
+  return found;
+}
+
+interface LooseSearch {
+  /** For each column, a character class of the accents that its source ignores. */
+  readonly ignoredMarks?: readonly (string | undefined)[];
+  readonly keep?: (hits: Cells[][]) => Promise<Cells[][]>;
 }
 
 /** Inserts the first of the rows that `findLoosely` would take as one. A column with no looseness is not compared. */

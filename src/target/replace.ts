@@ -1,7 +1,8 @@
 import { required } from '../common/required.js';
 import type { TargetTable } from './catalog.js';
+import { skippedWrite } from './errors.js';
 import { extras, type Layout } from './rows.js';
-import { comparable, listNames, quoteName, quoteTable } from './sql.js';
+import { comparable, labelOf, listNames, quoteName, quoteTable } from './sql.js';
 import type { Transaction } from './transaction.js';
 
 /** An empty table with the layout's columns, which lasts until the transaction ends. */
@@ -33,7 +34,9 @@ export function surplus(layout: Layout, left: TargetTable, right: TargetTable): 
 /** Makes a table with no key hold the staged rows. Rows that it already has are not rewritten. */
 export async function replaceRows(tx: Transaction, layout: Layout, stage: TargetTable): Promise<Replaced> {
   const table = quoteTable(layout.table);
-  const [size] = await tx.query<{ before: number }>(`SELECT count(*)::float8 AS before FROM ${table}`);
+  const [size] = await tx.query<{ before: number; staged: number }>(
+    `SELECT count(*)::float8 AS before, (SELECT count(*)::float8 FROM ${quoteTable(stage)}) AS staged FROM ${table}`,
+  );
   const deleted = await tx.execute(
     `DELETE FROM ${table} WHERE (tableoid, ctid) IN (${surplus(layout, layout.table, stage)})`,
   );
@@ -43,5 +46,10 @@ export async function replaceRows(tx: Transaction, layout: Layout, stage: Target
      SELECT ${[listNames(layout.columns), ...filled.map(({ value }) => value)].join(', ')} FROM ${quoteTable(stage)}
      WHERE (tableoid, ctid) IN (${surplus(layout, stage, layout.table)})`,
   );
-  return { before: required(size, 'a count').before, inserted, deleted };
+  const { before, staged } = required(size, 'a count');
+  // A skipped delete and a skipped insert cancel out in the counts, so where either can be, the rows are compared.
+  const isSure = before - deleted + inserted === staged && !layout.table.maySkipWrites;
+  const wrong = `(${surplus(layout, layout.table, stage)}) UNION ALL (${surplus(layout, stage, layout.table)}) LIMIT 1`;
+  if (isSure || (await tx.query(wrong)).length === 0) return { before, inserted, deleted };
+  throw skippedWrite(labelOf(layout.table));
 }

@@ -1,7 +1,7 @@
-import { required } from '../common/required.js';
 import type { TargetColumn, TargetTable } from './catalog.js';
 import {
   batchOf,
+  type Cell,
   type Cells,
   comparable,
   copyText,
@@ -9,13 +9,18 @@ import {
   matching,
   quoteName,
   quoteTable,
+  quoteText,
 } from './sql.js';
 import type { Queryable, Transaction } from './transaction.js';
 
-/** The part of a table that one output writes. Rows hold a cell for each of `columns`, the key's first. */
-export interface Layout {
+/** A table, and the columns by which twinsync names its rows. */
+export interface KeyedTable {
   readonly table: TargetTable;
   readonly key: readonly TargetColumn[];
+}
+
+/** The part of a table that one output writes. Rows hold a cell for each of `columns`, the key's first. */
+export interface Layout extends KeyedTable {
   readonly columns: readonly TargetColumn[];
   readonly stamps: readonly { readonly column: TargetColumn; readonly onEveryWrite: boolean }[];
   readonly softDelete?: TargetColumn;
@@ -23,15 +28,6 @@ export interface Layout {
   readonly ownsRows: boolean;
   /** Columns by which references find these rows, other than the key. */
   readonly watched: readonly TargetColumn[];
-}
-
-export interface Written {
-  readonly inserted: number;
-  readonly updated: number;
-  /** Indexes of rows that were not there, for a layout that does not own its rows. */
-  readonly absent: readonly number[];
-  /** Indexes of rows in which a watched column changed. */
-  readonly rematched: readonly number[];
 }
 
 const notDeleted = (column: TargetColumn): string => (column.type === 'bool' ? 'false' : 'NULL');
@@ -47,8 +43,6 @@ export function differsIn(layout: Layout, column: TargetColumn): string {
   return `${comparable(stored, column)} IS DISTINCT FROM ${comparable(mapped, column)}`;
 }
 
-const anyOf = (conditions: readonly string[]): string => conditions.join(' OR ') || 'false';
-
 /** The columns that twinsync fills beside the mapped ones, and with what. */
 export function extras(layout: Layout, when: 'insert' | 'update'): { name: string; value: string }[] {
   const stamps = layout.stamps.filter((stamp) => when === 'insert' || stamp.onEveryWrite);
@@ -58,105 +52,104 @@ export function extras(layout: Layout, when: 'insert' | 'update'): { name: strin
   ];
 }
 
-const assign = (items: readonly { name: string; value: string }[]): string =>
+export const assign = (items: readonly { name: string; value: string }[]): string =>
   items.map(({ name, value }) => `${quoteName(name)} = ${value}`).join(', ');
 
-/**
- * Inserts the rows that are missing and updates those that differ, in one statement. ON CONFLICT is not used:
- * it would spend a sequence value and take a row lock for every unchanged row, and refuses deferrable keys.
- * `moved` are the indexes of rows that have just been given their keys, and so count as changed.
- */
-export async function upsertRows(
-  tx: Transaction,
-  layout: Layout,
-  rows: readonly Cells[],
-  moved: readonly number[],
-): Promise<Written> {
-  const table = quoteTable(layout.table);
-  const batch = batchOf(layout.columns, rows);
-  const cells = layout.columns.map(({ name }, at) => ({ name, value: `b.c${at}` }));
-  const updates = [...cells.slice(layout.key.length), ...extras(layout, 'update')];
-  const inserts = [...cells, ...extras(layout, 'insert')];
-  const differs = layout.columns.slice(layout.key.length).map((column) => differsIn(layout, column));
-  const absent = `t.${quoteName(layout.key[0]?.name ?? '')} IS NULL`;
-  const update = `UPDATE ${table} t SET ${assign(updates)} FROM changed b
-    WHERE NOT b.absent AND ${matching(layout.key)} RETURNING 1`;
-  const insert = `INSERT INTO ${table} (${listNames(inserts)}) OVERRIDING SYSTEM VALUE
-    SELECT ${inserts.map(({ value }) => value).join(', ')} FROM changed b WHERE b.absent RETURNING 1`;
-  const [written] = await tx.query<Written>(
-    `WITH changed AS MATERIALIZED (
-       SELECT b.*, ${absent} AS absent, ${anyOf(layout.watched.map((c) => differsIn(layout, c)))} AS rematched
-       FROM (${batch.sql}) b LEFT JOIN ${table} t ON ${matching(layout.key)}
-       WHERE ${anyOf([absent, isSoftDeleted(layout), `b.n = ANY('{${moved.join()}}')`, ...differs])}),
-     updated AS (${updates.length > 0 ? update : 'SELECT FROM changed WHERE NOT absent'}),
-     inserted AS (${layout.ownsRows ? insert : 'SELECT WHERE false'})
-     SELECT (SELECT count(*)::int FROM updated) AS updated, (SELECT count(*)::int FROM inserted) AS inserted,
-       ARRAY(SELECT n FROM changed WHERE absent AND ${String(!layout.ownsRows)}) AS absent,
-       ARRAY(SELECT n FROM changed WHERE rematched AND NOT absent) AS rematched`,
-    batch.values,
-  );
-  return required(written, 'the counts of a write');
-}
-
-export async function copyRows(tx: Transaction, layout: Layout, rows: readonly Cells[]): Promise<void> {
+/** Gives the number of rows that Postgres took. */
+export function copyRows(tx: Transaction, layout: Layout, rows: readonly Cells[]): Promise<number> {
   const filled = extras(layout, 'insert');
   const cells = filled.map(({ value }) => (value === 'NULL' ? null : value.replace('()', '')));
   const whole = cells.length === 0 ? rows : rows.map((row) => [...row, ...cells]);
-  await tx.copy(
+  return tx.copy(
     `${quoteTable(layout.table)} (${listNames([...layout.columns, ...filled])})`,
     copyText(whole),
   );
 }
 
-/** Gives rows a new key where no row has it yet. Each move holds the old key, then the new. Returns those made. */
-export async function moveRows(tx: Transaction, layout: Layout, moves: readonly Cells[]): Promise<number[]> {
-  const { key } = layout;
-  const table = quoteTable(layout.table);
-  const batch = batchOf([...key, ...key], moves);
-  const moved = await tx.query<{ n: number }>(
-    `UPDATE ${table} t SET ${assign(key.map(({ name }, at) => ({ name, value: `b.c${key.length + at}` })))}
-     FROM (${batch.sql}) b WHERE ${matching(key)}
-       AND NOT EXISTS (SELECT FROM ${table} t WHERE ${matching(key, key.length)}) RETURNING b.n`,
-    batch.values,
+/** An UPDATE or a DELETE of the rows `t` of a table that match a batch `b`. */
+export interface RowChange {
+  readonly table: TargetTable;
+  readonly columns: readonly TargetColumn[];
+  readonly rows: readonly Cells[];
+  readonly sql: (batch: string) => string;
+}
+
+/**
+ * Makes the changes in one statement, at whose end the foreign keys between them are checked. Gives the number of
+ * rows that each touched. Postgres allows no table with rules in such a statement, so those go one by one.
+ */
+export async function changeRows(tx: Transaction, changes: readonly RowChange[]): Promise<number[]> {
+  if (changes.length <= 1 || changes.some(({ table }) => table.hasRules)) {
+    const counts: number[] = [];
+    for (const { columns, rows, sql } of changes) {
+      const batch = batchOf(columns, rows);
+      counts.push(await tx.execute(sql(batch.sql), batch.values));
+    }
+    return counts;
+  }
+  const values: string[] = [];
+  const parts = changes.map(({ columns, rows, sql }, at) => {
+    const batch = batchOf(columns, rows, values.length + 1);
+    values.push(...batch.values);
+    return `change_${at} AS (${sql(batch.sql)} RETURNING 1)`;
+  });
+  const counts = changes.map((_, at) => `(SELECT count(*)::int FROM change_${at})`);
+  const [row] = await tx.query<{ counts: number[] }>(
+    `WITH ${parts.join(', ')} SELECT ARRAY[${counts.join(', ')}] AS counts`,
+    values,
   );
-  return moved.map(({ n }) => n);
+  return row?.counts ?? [];
+}
+
+/** Each row holds a key, and then a value for each of `columns`, or NULL to leave that one as it is. */
+export function setting(
+  { table, key }: KeyedTable,
+  columns: readonly TargetColumn[],
+  rows: readonly Cells[],
+): RowChange {
+  const values = columns.map(({ name }, at) => ({
+    name,
+    value: `coalesce(b.c${key.length + at}, t.${quoteName(name)})`,
+  }));
+  return {
+    table,
+    columns: [...key, ...columns],
+    rows,
+    sql: (batch) =>
+      `UPDATE ${quoteTable(table)} t SET ${assign(values)} FROM (${batch}) b WHERE ${matching(key)}`,
+  };
 }
 
 /** Sets columns of the rows that have these keys to NULL. */
-export function clearColumns(
-  tx: Transaction,
-  layout: Layout,
+export function clearing(
+  { table, key }: KeyedTable,
   columns: readonly TargetColumn[],
   keys: readonly Cells[],
-): Promise<number> {
-  if (columns.length === 0) return Promise.resolve(0);
-  const batch = batchOf(layout.key, keys);
-  return tx.execute(
-    `UPDATE ${quoteTable(layout.table)} t SET ${assign(columns.map(({ name }) => ({ name, value: 'NULL' })))}
-     FROM (${batch.sql}) b WHERE ${matching(layout.key)} AND num_nonnulls(${listNames(columns, 't')}) > 0`,
-    batch.values,
-  );
+): RowChange {
+  const nulls = assign(columns.map(({ name }) => ({ name, value: 'NULL' })));
+  const sql = (batch: string): string =>
+    columns.length === 0
+      ? `SELECT FROM (${batch}) b WHERE false`
+      : `UPDATE ${quoteTable(table)} t SET ${nulls} FROM (${batch}) b
+         WHERE ${matching(key)} AND (${columns.map(({ name }) => `t.${quoteName(name)} IS NOT NULL`).join(' OR ')})`;
+  return { table, columns: key, rows: keys, sql };
 }
 
 /** Takes an output's share out of the table: the row, a soft delete, or just its own columns. */
-export function removeRows(tx: Transaction, layout: Layout, keys: readonly Cells[]): Promise<number> {
-  const { key, softDelete } = layout;
-  const own = layout.columns.slice(key.length).filter((column) => column.nullable);
-  if (!layout.ownsRows) return clearColumns(tx, layout, own, keys);
-  const table = quoteTable(layout.table);
-  const batch = batchOf(key, keys);
-  if (!softDelete) {
-    return tx.execute(`DELETE FROM ${table} t USING (${batch.sql}) b WHERE ${matching(key)}`, batch.values);
-  }
+export function removal(layout: Layout, keys: readonly Cells[]): RowChange {
+  const { table, key, softDelete } = layout;
+  const own = layout.columns.filter((column) => column.nullable && !key.includes(column));
+  if (!layout.ownsRows) return clearing(layout, own, keys);
   const marks = extras(layout, 'update').map(({ name, value }) => ({
     name,
-    value: name !== softDelete.name ? value : softDelete.type === 'bool' ? 'true' : 'now()',
+    value: name !== softDelete?.name ? value : softDelete.type === 'bool' ? 'true' : 'now()',
   }));
-  return tx.execute(
-    `UPDATE ${table} t SET ${assign(marks)} FROM (${batch.sql}) b
-     WHERE ${matching(key)} AND NOT ${isSoftDeleted(layout)}`,
-    batch.values,
-  );
+  const sql = (batch: string): string =>
+    softDelete
+      ? `UPDATE ${quoteTable(table)} t SET ${assign(marks)} FROM (${batch}) b
+         WHERE ${matching(key)} AND NOT ${isSoftDeleted(layout)}`
+      : `DELETE FROM ${quoteTable(table)} t USING (${batch}) b WHERE ${matching(key)}`;
+  return { table, columns: key, rows: keys, sql };
 }
 
 export async function isEmpty(db: Queryable, table: TargetTable): Promise<boolean> {
@@ -174,4 +167,22 @@ export async function advanceSequences(tx: Transaction, { table, columns }: Layo
       [sequence],
     );
   }
+}
+
+/** Values that a column's default gives, for rows that others must refer to before they are inserted. */
+export async function reserveValues(
+  db: Queryable,
+  table: TargetTable,
+  column: TargetColumn,
+  count: number,
+): Promise<Cells> {
+  const [fill] = await db.query<{ sql: string }>(
+    'SELECT pg_get_expr(adbin, adrelid) AS sql FROM pg_attrdef WHERE adrelid = $1 AND adnum = $2',
+    [table.version?.oid, column.number],
+  );
+  const next = fill?.sql ?? (column.sequence ? `nextval(${quoteText(column.sequence)})` : 'NULL');
+  const rows = await db.query<{ value: Cell }>(
+    `SELECT (${next})::text AS value FROM generate_series(1, ${count})`,
+  );
+  return rows.map(({ value }) => value);
 }

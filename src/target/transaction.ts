@@ -1,10 +1,24 @@
 import { finished } from 'node:stream/promises';
 import type pg from 'pg';
 import { from as copyFrom } from 'pg-copy-streams';
+import { reactionTo, TwinsyncError } from '../common/errors.js';
 import { targetError } from './errors.js';
 
 export interface Queryable {
   query<Row = Record<string, unknown>>(sql: string, values?: readonly unknown[]): Promise<Row[]>;
+}
+
+/**
+ * Postgres keeps 64 subtransactions of a transaction in shared memory. With more, every reader of the database slows
+ * down. One that is rolled back does not count, and some room is left for those that are open or in triggers.
+ */
+const MOST_SUBTRANSACTIONS = 48;
+
+/** Work failed that had no savepoint, so the transaction must start over, this time prepared for failures. */
+export class StartOver extends TwinsyncError {
+  constructor() {
+    super('TARGET_BUSY', 'A write failed late in a long transaction.', 'It is tried again.');
+  }
 }
 
 /** One open transaction. Every failure leaves it as a TwinsyncError. */
@@ -12,11 +26,13 @@ export class Transaction implements Queryable {
   /** When the statement under way began; undefined between statements. */
   busySince: number | undefined;
   private cursors = 0;
+  private subtransactions = 0;
   private pending: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly client: pg.PoolClient,
     private readonly label: string,
+    private expectsFailures = false,
   ) {}
 
   async query<Row = Record<string, unknown>>(sql: string, values?: readonly unknown[]): Promise<Row[]> {
@@ -31,21 +47,56 @@ export class Transaction implements Queryable {
     return (await this.inTurn(() => this.client.query(sql, values && [...values]))).rowCount ?? 0;
   }
 
-  async copy(into: string, text: string): Promise<void> {
-    await this.inTurn(() => finished(this.client.query(copyFrom(`COPY ${into} FROM STDIN`)).end(text)));
+  /** Gives the number of rows that Postgres took. */
+  copy(into: string, text: string): Promise<number> {
+    return this.inTurn(async () => {
+      const stream = this.client.query(copyFrom(`COPY ${into} FROM STDIN`));
+      await finished(stream.end(text));
+      return stream.rowCount;
+    });
   }
 
-  /** Undoes `work` alone if it throws. */
+  /**
+   * Undoes `work` alone if it throws. Once the savepoints are used up, it is run without one: after a rehearsal,
+   * where failures are to be expected. So it may run twice, and must change nothing but the database.
+   */
   async attempt<Result>(work: () => Promise<Result>): Promise<Result> {
-    await this.execute('SAVEPOINT attempt');
+    if (this.subtransactions < MOST_SUBTRANSACTIONS) return this.inSavepoint(work, true);
+    if (this.expectsFailures) await this.inSavepoint(work, false);
     try {
-      const result = await work();
-      await this.execute('RELEASE attempt');
-      return result;
+      return await work();
     } catch (error) {
-      await this.execute('ROLLBACK TO attempt; RELEASE attempt');
-      throw error;
+      throw error instanceof TwinsyncError && reactionTo(error) === 'retry' ? error : new StartOver();
     }
+  }
+
+  /** Runs `work` and undoes it, which also gives up the locks that it took. */
+  rehearse<Result>(work: () => Promise<Result>): Promise<Result> {
+    return this.inSavepoint(work, false);
+  }
+
+  private async inSavepoint<Result>(work: () => Promise<Result>, keeps: boolean): Promise<Result> {
+    const before = this.subtransactions++;
+    const undo = async (): Promise<void> => {
+      await this.execute('ROLLBACK TO attempt; RELEASE attempt');
+      this.subtransactions = before;
+    };
+    await this.execute('SAVEPOINT attempt');
+    const result = await work().catch(async (error: unknown) => {
+      this.expectsFailures = true;
+      await undo();
+      throw error;
+    });
+    await (keeps ? this.execute('RELEASE attempt') : undo());
+    return result;
+  }
+
+  /** For a query over the state, whose statistics are stale within a transaction: a nested loop might never end. */
+  async withoutNestedLoops<Result>(work: () => Promise<Result>): Promise<Result> {
+    await this.execute('SET LOCAL enable_nestloop = off');
+    const result = await work();
+    await this.execute('SET LOCAL enable_nestloop = DEFAULT');
+    return result;
   }
 
   /** Holds a lock of that name until the transaction ends. */
@@ -54,10 +105,11 @@ export class Transaction implements Queryable {
   }
 
   /** Lets the constraints that allow it wait until `work` is done, and checks them then. */
-  async deferringConstraints(work: () => Promise<void>): Promise<void> {
+  async deferringConstraints<Result>(work: () => Promise<Result>): Promise<Result> {
     await this.execute('SET CONSTRAINTS ALL DEFERRED');
-    await work();
+    const result = await work();
     await this.execute('SET CONSTRAINTS ALL IMMEDIATE');
+    return result;
   }
 
   /** The rows of a query as they are now, a page at a time; other statements may run in between. */

@@ -5,7 +5,8 @@ import { compareRows, findRemovable, hasColumn } from '../target/compare.js';
 import { findLoosely } from '../target/find.js';
 import type { Cells } from '../target/sql.js';
 import type { Transaction } from '../target/transaction.js';
-import { entryFor, yieldedKeys } from '../sync/apply/identity.js';
+import { entryFor } from '../sync/apply/identity.js';
+import { yieldedKeys } from '../sync/apply/write.js';
 import type { Share } from '../sync/apply/map.js';
 import type { Finder, OutputPlan, Reference } from '../plan/types.js';
 import { fillReferences } from '../sync/apply/references.js';
@@ -29,6 +30,8 @@ export interface Mismatch {
   /** The key map lacks this row. `oldNormalisedKey` is what it has for the source key instead. */
   readonly isNew?: boolean;
   readonly oldNormalisedKey?: string | null;
+  /** It is new, and the table has a row with its key. */
+  readonly meetsRow?: boolean;
 }
 
 export interface KeyedShare {
@@ -167,6 +170,7 @@ export async function compareOutput(
       kind,
       columns,
       isNew: entry !== undefined,
+      meetsRow: entry !== undefined && differing !== null && !(moved.has(at) && entry.oldKey !== null),
       oldNormalisedKey: entry?.oldNormalisedKey,
     });
     if (entry?.oldKey != null && entry.oldKey !== row.targetKey && !moved.has(at))
@@ -197,7 +201,7 @@ async function compareMoved(
 ): Promise<Set<number>> {
   const { layout, keyLooseness } = output;
   const stored = subject.stored(layout.table);
-  if (!output.movesInPlace || !layout.key.every((column) => hasColumn(stored, column))) return new Set();
+  if (!output.canMove || !layout.key.every((column) => hasColumn(stored, column))) return new Set();
   const absent = [...found].flatMap(([at, differing]) =>
     differing ? [] : [{ at, ...required(wanted[at], 'a row') }],
   );

@@ -1,10 +1,11 @@
 import type { Problem } from '../common/errors.js';
 import type { SourceRow } from '../common/values.js';
 import type { Selection, SourceSession } from '../source/types.js';
-import { unpackKey } from '../state/keys.js';
-import { findEntries, findPendingDeletesOf } from '../state/survey.js';
+import { isReadable, unpackKey } from '../state/keys.js';
+import { findEntries } from '../state/key-map.js';
+import { findPendingDeletesOf } from '../state/survey.js';
 import type { Transaction } from '../target/transaction.js';
-import { isolate } from '../sync/apply/bisect.js';
+import { bisect } from '../sync/apply/bisect.js';
 import { type Item, mapRows } from '../sync/apply/map.js';
 import { compareOutput, compareWithdrawn, type KeyedShare, type Mismatch } from './compare-output.js';
 import type { Subject } from './subject.js';
@@ -39,8 +40,8 @@ export async function compareBatch(
   twin.takeRepairs();
   const recorded = new Set<string>();
   const found: Mismatch[][] = [];
-  const unfit = await isolate(items, async (some) => {
-    found.push(await tx.attempt(() => compareItems(tx, subject, some, recorded)));
+  const unfit = await bisect(items, async (some) => {
+    found.push(await tx.rehearse(() => compareItems(tx, subject, some, recorded)));
   });
   const refused = [...failed, ...unfit.map(({ row, error }) => ({ ...row, problem: error }))];
   for (const output of subject.recorded) {
@@ -133,7 +134,7 @@ export async function* compareKeys(
     return [...all.values()];
   };
   const absent = new Set(keys);
-  for await (const rows of session.readKeys(selection, keys.map(unpackKey))) {
+  for await (const rows of session.readKeys(selection, keys.filter(isReadable).map(unpackKey))) {
     const byKey = new Map(rows.map((row) => [subject.twin.keyOf(row), row]));
     for (const key of byKey.keys()) absent.delete(key);
     yield withPendingDeletes(await compareBatch(tx, subject, rows), byKey, byKey.keys());

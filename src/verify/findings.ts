@@ -1,4 +1,4 @@
-import { keyText } from '../source/keys.js';
+import { keyText, shownKey } from '../source/keys.js';
 import { unpackKey } from '../state/keys.js';
 import type { Cells } from '../target/sql.js';
 import type { OutputPlan, TwinPlan } from '../plan/types.js';
@@ -30,7 +30,7 @@ export function namedKey(names: readonly { readonly name: string }[], cells: Cel
 }
 
 export function sourceKeyOf({ selection }: TwinPlan, { key, row }: Pick<Verdict, 'key' | 'row'>): NamedKey {
-  return namedKey(selection.key, row ? keyText(selection, row) : unpackKey(key));
+  return namedKey(selection.key, shownKey(row ? keyText(selection, row) : unpackKey(key)));
 }
 
 export interface Mending {

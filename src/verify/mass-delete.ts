@@ -1,5 +1,5 @@
 import { TwinsyncError } from '../common/errors.js';
-import { isMassDelete } from '../sync/jobs/scans.js';
+import { isMassDelete } from '../sync/guards.js';
 
 /** The scans' guard: a large table does not lose over half of its rows unless the user allows it. */
 export function massDelete(table: string, before: number, removed: number): TwinsyncError | undefined {

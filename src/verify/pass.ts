@@ -1,6 +1,7 @@
 import type { KeyRange } from '../source/types.js';
 import { unpackKey } from '../state/keys.js';
-import { findEntries, recordedKeys, unsettledKeys } from '../state/survey.js';
+import { findEntries } from '../state/key-map.js';
+import { recordedKeys, unsettledKeys } from '../state/survey.js';
 import type { Transaction } from '../target/transaction.js';
 import { compareBatch, type Verdict } from './compare.js';
 import { Balance, hashText } from './hashes.js';
@@ -95,12 +96,17 @@ async function absentAmong(subject: Subject, keys: readonly string[]): Promise<s
   return [...absent];
 }
 
-/** The keys that are parked or leaving, which a pass need not meet. */
+/** The keys that are parked or pending deletes, which a pass need not meet. */
 export function unsettledKeysOf(subject: Subject): Promise<string[]> {
   if (subject.recorded.length === 0) return Promise.resolve([]);
   return readingTarget(subject, async (tx) => {
     const pages: string[][] = [];
-    for await (const keys of unsettledKeys(tx, subject.twin.id, subject.pipeline.tuning.batchRows))
+    for await (const keys of unsettledKeys(
+      tx,
+      subject.twin.id,
+      subject.format,
+      subject.pipeline.tuning.batchRows,
+    ))
       pages.push(keys);
     return pages.flat();
   });

@@ -1,7 +1,9 @@
 import { sleep } from '../common/time.js';
 import type { Position } from '../source/types.js';
 import { readTwins, type TwinState } from '../state/twins.js';
-import { askForScan, hasDaemon } from '../state/verification.js';
+import { hasDaemon } from '../state/heartbeats.js';
+import { STATE_FORMAT } from '../state/migrations.js';
+import { askForScan } from '../state/verification.js';
 import type { Subject } from './subject.js';
 
 const CHECK_MS = 50;
@@ -75,10 +77,9 @@ export class Patience {
   }
 
   private async flowingState(): Promise<TwinState | undefined> {
-    const { twin, pipeline } = this.subject;
-    if (!(await hasDaemon(pipeline.target, pipeline.tenant.name))) return undefined;
-    const states = await readTwins(pipeline.target, this.subject.groupIds);
-    if (states.some(({ stoppedUntil }) => stoppedUntil !== null)) return undefined;
-    return states.find(({ id, currentMapping }) => id === twin.id && currentMapping === twin.currentMapping);
+    const { twin, pipeline, format } = this.subject;
+    if (format !== STATE_FORMAT || !(await hasDaemon(pipeline.target, twin.id))) return undefined;
+    const [state] = await readTwins(pipeline.target, [twin.id]);
+    return state?.stoppedUntil === null && state.currentMapping === twin.currentMapping ? state : undefined;
   }
 }

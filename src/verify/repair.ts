@@ -1,19 +1,17 @@
 import { TwinsyncError } from '../common/errors.js';
 import { backOffMs, sleep } from '../common/time.js';
 import { countRows, dropEntries } from '../state/key-map.js';
-import { requeueKeys } from '../state/parked.js';
+import { rereadKeys } from '../state/rereads.js';
 import { dropPaths, lockRanges, unownedRows } from '../state/extra-rows.js';
 import { lockTwins, requestResync } from '../state/twins.js';
 import { reconcileClosure } from '../target/closure.js';
 import { reconcileHistory } from '../target/history.js';
-import { removeRows } from '../target/rows.js';
 import type { Cells } from '../target/sql.js';
-import { withCompanions } from '../sync/apply/companions.js';
-import { isolate } from '../sync/apply/bisect.js';
+import { bisect } from '../sync/apply/bisect.js';
 import type { Pipeline } from '../plan/pipeline.js';
 import type { OutputPlan, TwinPlan } from '../plan/types.js';
-import { Run } from '../sync/run.js';
-import { announce } from '../sync/apply/write.js';
+import { removeRows } from '../sync/finish/deletes.js';
+import { beginRun, endRun, type Run } from '../sync/run.js';
 import { type Mending, MOST_KEPT } from './findings.js';
 import { massDelete } from './mass-delete.js';
 import { chunks } from './subject.js';
@@ -44,9 +42,9 @@ async function underLock(
           );
         }
         await lockRanges(tx, ids);
-        const run = await Run.begin(tx, tuning, states);
+        const run = await beginRun(tx, tuning, group.twins, states);
         await work(run);
-        await run.finish();
+        await endRun(run, []);
       });
     } catch (error) {
       const isBusy = error instanceof TwinsyncError && error.code === 'TARGET_BUSY';
@@ -65,7 +63,7 @@ export function orderRepair(pipeline: Pipeline, verified: Verified, allowMassDel
       // Left in place, a wrong entry would have the row that it names removed, whoever's that is.
       await dropEntries(run.tx, output.id, mending.wrongEntries);
       if (mending.keys.length >= MOST_KEPT) await requestResync(run.tx, [twin.id]);
-      else await requeueKeys(run.tx, output.id, mending.keys);
+      else await rereadKeys(run.tx, twin.id, mending.keys);
       await removePlanted(run, twin, output, mending.planted);
     }
   });
@@ -107,16 +105,9 @@ async function removePlanted(
   for await (const page of unownedRows(tx, output.layout, tuning.batchRows, planted))
     for (const { key } of page) unowned.push(key);
   for (const some of chunks(unowned, tuning.batchRows)) {
-    await isolate(some, async (keys) => {
-      const deleted = await tx.attempt(() =>
-        withCompanions(run, output, keys, () => removeRows(tx, output.layout, keys)),
-      );
-      await announce(
-        run,
-        output,
-        keys.map((key) => ({ normalisedKey: output.normalise(key) })),
-      );
-      run.count(twin, { deleted });
+    await bisect(some, async (keys) => {
+      const [deleted = 0] = await tx.attempt(() => removeRows(run, [{ output, keys }]));
+      run.tally.add(twin, { deleted });
     });
   }
 }

@@ -1,13 +1,16 @@
 import type { Gate } from '../common/gate.js';
 import type { TableName } from '../common/values.js';
 import type { SourceSession } from '../source/types.js';
+import { stateVersion } from '../state/migrations.js';
+import { partOf } from '../state/synced-with.js';
 import { readSyncedWith } from '../state/twins.js';
+import { decide } from '../sync/lifecycle/decide.js';
+import { circumstancesOf } from '../sync/lifecycle/survey.js';
 import type { TargetTable } from '../target/catalog.js';
 import { labelOf } from '../target/sql.js';
 import type { Transaction } from '../target/transaction.js';
 import type { Pipeline } from '../plan/pipeline.js';
-import { tablesOf } from '../plan/index.js';
-import type { Group, OutputPlan, Plan, TwinPlan } from '../plan/types.js';
+import type { OutputPlan, Plan, TwinPlan } from '../plan/types.js';
 
 /** What all the comparisons of one command share. */
 export interface Oversight {
@@ -32,12 +35,16 @@ export interface Subject extends Inspection {
   readonly twin: TwinPlan;
   /** The outputs whose entries in the key map mean something under this mapping. */
   readonly recorded: readonly OutputPlan[];
-  /** The twins that it advances together with, itself included. */
-  readonly groupIds: readonly number[];
+  /** That of the state, which a command that only reads does not migrate. */
+  readonly format: number;
 }
 
 export function inspect(pipeline: Pipeline, plan: Plan, oversight: Oversight): Inspection {
-  const ours = new Map(tablesOf(plan.groups).map(({ design, existing }) => [labelOf(design), existing]));
+  const ours = new Map(
+    plan.groups
+      .flatMap(({ tables }) => [...tables.values()].flat())
+      .map(({ design, existing }) => [labelOf(design), existing]),
+  );
   const isOurs = (table: TableName): boolean => ours.has(labelOf(table));
   return {
     ...oversight,
@@ -47,14 +54,23 @@ export function inspect(pipeline: Pipeline, plan: Plan, oversight: Oversight): I
   };
 }
 
-export async function subjectOf(inspection: Inspection, group: Group, twin: TwinPlan): Promise<Subject> {
-  const was = twin.id === 0 ? null : await readSyncedWith(inspection.pipeline.target, twin.id);
-  const recorded = twin.outputs.filter(({ id, spec: { name } }) => {
-    const [before, now] = [was?.targetKeys[name], twin.syncedWith.targetKeys[name]];
-    const hasSameKey = before?.table === now?.table && before?.columns === now?.columns;
-    return id !== 0 && was?.sourceKey === twin.syncedWith.sourceKey && hasSameKey;
+export async function subjectOf(inspection: Inspection, twin: TwinPlan): Promise<Subject> {
+  const { target } = inspection.pipeline;
+  const was = twin.id === 0 ? null : await readSyncedWith(target, twin.id);
+  const decision = decide(was, twin.syncedWith, {
+    ...circumstancesOf(twin),
+    resync: true,
+    acceptsNewSource: true,
   });
-  return { ...inspection, twin, recorded, groupIds: group.twins.map(({ id }) => id) };
+  const recorded = twin.outputs.filter(({ id, spec, layout }) => {
+    if (id === 0 || !('outputs' in decision) || decision.sourceKeysAreVoid) return false;
+    const change = decision.outputs[partOf(twin.name, spec.name)];
+    return (
+      change?.is === 'same' ||
+      (change?.is === 'rekeyed' && change.formerKey.join() === layout.key.map(({ name }) => name).join())
+    );
+  });
+  return { ...inspection, twin, recorded, format: await stateVersion(target) };
 }
 
 /** Postgres itself sees to it that nothing is written. */

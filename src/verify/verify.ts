@@ -52,7 +52,7 @@ export async function verifyTwins(
     });
 
   await each(async (result) => {
-    const subject = await subjectOf(inspection, group, result.findings.twin);
+    const subject = await subjectOf(inspection, result.findings.twin);
     await verifyRows(subject, result.findings, wanted);
     subjects.set(result, subject);
   });

@@ -7,8 +7,8 @@ const SABOTAGE = {
   lock: { file: 'state/twins.js', from: 'ORDER BY id FOR UPDATE', to: '' },
   transaction: {
     file: 'sync/jobs/follow-group.js',
-    from: 'await retryParked(run, reading);\n}',
-    to: `await retryParked(run, reading);\n await run.tx.execute('COMMIT AND CHAIN');\n}`,
+    from: 'await finishWindow(',
+    to: `await run.tx.execute('COMMIT AND CHAIN'); await finishWindow(`,
   },
 };
 

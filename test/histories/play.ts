@@ -20,7 +20,9 @@ export async function play(dice: Dice, feed) {
   const { tables } = world;
   const ownTables = dice.chance(0.5) && createTables(tables, dice.pick(['ON UPDATE CASCADE', 'DEFERRABLE']));
   const { source, target, sync, options } = await setUp({ source: world.schema, target: ownTables, feed });
-  const tuning = { batchRows: dice.pick([1, 3, 1000]), rangeRows: 8, pollIntervalMs: 20 };
+  // CDC applies a longer backlog in steps, between which the model would have to look.
+  const rangeRows = feed === 'cdc' ? 1000 : 8;
+  const tuning = { batchRows: dice.pick([1, 3, 1000]), rangeRows, pollIntervalMs: 20 };
   const steps = [];
   let round;
 

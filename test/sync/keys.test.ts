@@ -44,14 +44,14 @@ describe.each(BOTH_WAYS)('keys, with %s', (feed) => {
     ]);
   });
 
-  it('keeps the id of a row whose key changes, and gives its old key to a new row', async () => {
+  it('leaves a row with its key when another source row takes that key', async () => {
     const twins = accounts([surrogateId()]);
     const { source, sync, rows } = await setUp({ source: ACCOUNTS, feed });
     await sync(twins);
     const [[id]] = await rows(`SELECT id FROM account WHERE code = 'a'`);
     await source.run(`UPDATE dbo.acct SET code = 'z' WHERE id = 1; INSERT dbo.acct VALUES (3,'a',3)`);
     expect((await sync(twins)).outcome).toBe('synced');
-    expect(await rows(`SELECT id FROM account WHERE code = 'z'`)).toEqual([[id]]);
+    expect(await rows(`SELECT id FROM account WHERE code = 'a'`)).toEqual([[id]]);
     expect(
       await rows('SELECT p.id, code, n FROM post p JOIN account a ON a.id = account ORDER BY 1'),
     ).toEqual([

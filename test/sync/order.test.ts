@@ -97,7 +97,7 @@ describe.each(BOTH_WAYS)('order of writes, with %s', (feed) => {
     });
     await sync([Badge]);
     await source.run(`BEGIN TRAN; DELETE dbo.badge WHERE id = 1; INSERT dbo.badge VALUES (3,'A'); COMMIT`);
-    expect(written(await sync([Badge]))).toEqual({ Badge: { inserted: 1, deleted: 1 } });
+    expect(written(await sync([Badge]))).toEqual({ Badge: { updated: 1 } });
     await source.run(SWAP);
     expect(written(await sync([Badge], { tuning: { batchRows: 1 } }))).toEqual({ Badge: { updated: 2 } });
     expect(await rows('SELECT * FROM badge ORDER BY id')).toEqual([

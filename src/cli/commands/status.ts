@@ -14,6 +14,7 @@ const COLOURS: Record<Phase, Style> = {
   retrying: 'yellow',
   held: 'red',
   stopped: 'red',
+  idle: 'yellow',
 };
 
 export function addStatus(program: Command, runner: Runner): void {

@@ -1,7 +1,8 @@
+import { groupBy } from '../../common/group-by.js';
 import type { SourceColumn } from '../../common/values.js';
 import type { Connection } from '../connection.js';
 import { forkSql } from '../database.js';
-import { groupBy, tableSql } from '../sql.js';
+import { tableSql } from '../sql.js';
 
 /** Twenty hex digits, which sort as the server sorts the bytes. */
 export type Lsn = string;

@@ -1,9 +1,9 @@
+import { groupBy } from '../../common/group-by.js';
 import { asTwinsyncError } from '../../common/errors.js';
 import type { Tuning } from '../../settings/types.js';
 import type { Connection } from '../connection.js';
 import type { Pool } from '../pool.js';
 import { beginSession } from '../session.js';
-import { groupBy } from '../sql.js';
 import type {
   Feed,
   FeedKind,

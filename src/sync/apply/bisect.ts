@@ -1,5 +1,4 @@
 import { reactionTo, TwinsyncError } from '../../common/errors.js';
-import { dependsOnOtherRows } from '../../target/errors.js';
 
 export function isRowError(error: unknown): error is TwinsyncError {
   return error instanceof TwinsyncError && reactionTo(error) === 'park';
@@ -12,13 +11,11 @@ export interface Refused<Row> {
 
 /**
  * Writes what can be written of some rows, halving a batch that fails, so that one bad row costs about twice the
- * logarithm of its size in attempts. Once `patience` failures that other rows might cure are spent, a batch that
- * fails so is given back whole.
+ * logarithm of its size in attempts.
  */
-export async function isolate<Row>(
+export async function bisect<Row>(
   rows: readonly Row[],
   write: (rows: readonly Row[]) => Promise<void>,
-  patience = { left: Infinity },
 ): Promise<Refused<Row>[]> {
   if (rows.length === 0) return [];
   try {
@@ -26,10 +23,9 @@ export async function isolate<Row>(
     return [];
   } catch (error) {
     if (!isRowError(error)) throw error;
-    if (rows.length === 1 || (dependsOnOtherRows(error) && patience.left-- <= 0))
-      return rows.map((row) => ({ row, error }));
+    if (rows.length === 1) return rows.map((row) => ({ row, error }));
     const half = rows.length >> 1;
-    const first = await isolate(rows.slice(0, half), write, patience);
-    return first.concat(await isolate(rows.slice(half), write, patience));
+    const first = await bisect(rows.slice(0, half), write);
+    return first.concat(await bisect(rows.slice(half), write));
   }
 }

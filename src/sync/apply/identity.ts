@@ -1,37 +1,46 @@
-import { TwinsyncError } from '../../common/errors.js';
+import { groupBy } from '../../common/group-by.js';
+import { type Problem, TwinsyncError } from '../../common/errors.js';
 import { required } from '../../common/required.js';
-import {
-  addEntries,
-  dropEntries,
-  type Entry,
-  findHolders,
-  findUnrecorded,
-  type Holder,
-  releaseClaims,
-} from '../../state/key-map.js';
-import { packKey, unpackKey } from '../../state/keys.js';
-import { takePendingDeletes, leave } from '../../state/pending-deletes.js';
+import type { OutputPlan, TwinPlan } from '../../plan/types.js';
+import { addEntries, type Entry, findHolders, findUnrecorded } from '../../state/key-map.js';
+import { packKey } from '../../state/keys.js';
 import { noteRematched } from '../../state/links.js';
-import { wakeWaiting } from '../../state/parked.js';
-import { moveRows } from '../../target/rows.js';
+import type { Wait } from '../../state/parked.js';
+import {
+  dropPendingDeletes,
+  findPendingDeletes,
+  type PendingDelete,
+  release,
+} from '../../state/pending-deletes.js';
+import { findCollisions } from '../../target/collisions.js';
 import type { Cells } from '../../target/sql.js';
 import type { Transaction } from '../../target/transaction.js';
-import { withCompanions } from './companions.js';
-import { type Item, Rejection } from './map.js';
-import type { OutputPlan } from '../../plan/types.js';
 import type { Run } from '../run.js';
+import { type Item, reject } from './map.js';
+import { moveRows } from './moves.js';
 
-export interface Claim extends Entry {
-  /** The key that its row had, if the row has been moved to this one. */
-  movedFrom?: string;
-}
+// Which target row is a source row's. The twin's key decides. A source row that comes with a key which the key map does
+// not have for it first lets go of the row that it had. It then takes, in this order: the row with its key, the row
+// that it had, a row on its way out whose unique value it needs, or a new row.
 
 /** An entry that the key map lacks, or has with another target key. */
-interface Newcomer extends Claim {
-  readonly item: Item;
-  readonly oldKey: string | null;
+export interface Newcomer extends Entry {
+  /** Its place in the batch. */
+  readonly at: number;
+  /** The normalised key that it had. */
   readonly oldNormalisedKey: string | null;
 }
+
+/** The lists of numbers are places in the batch. */
+export interface Identity {
+  readonly newcomers: readonly Newcomer[];
+  readonly moved: readonly number[];
+  /** Those that may not overwrite a row that has their key, since twinsync did not write it. */
+  readonly strangers: readonly number[];
+}
+
+/** A row moves only once it is known that no source row has its old key: at the end of a window or a scan. */
+export const UNDECIDED: Wait = { table: 'the end of the scan', name: null };
 
 export function entryFor(output: OutputPlan, sourceKey: string, cells: Cells): Entry {
   const key = cells.slice(0, output.layout.key.length);
@@ -45,195 +54,242 @@ export function entryFor(output: OutputPlan, sourceKey: string, cells: Cells): E
   return { sourceKey, targetKey: packKey(key as string[]), normalisedKey: output.normalise(key) };
 }
 
-/** Whether a row can be found by another spelling of its key, and then take that spelling. */
-export function isRespellable({ movesInPlace, keyLooseness }: OutputPlan): boolean {
-  return movesInPlace && keyLooseness.some((how) => how !== 'exact');
-}
-
-const idsOf = (outputs: readonly OutputPlan[]): number[] => outputs.map(({ id }) => id);
+export const idsOf = (outputs: readonly OutputPlan[]): number[] => outputs.map(({ id }) => id);
 
 /** The two halves of a symmetric link may stand behind one row. */
-function competitors(output: OutputPlan): number[] {
-  const { name, yieldsTo } = output.spec;
-  return idsOf(output.coOwners.filter(({ spec }) => spec.name !== yieldsTo && spec.yieldsTo !== name));
+export function competitors({ spec: { name, yieldsTo }, coOwners }: OutputPlan): number[] {
+  return idsOf(coOwners.filter(({ spec }) => spec.name !== yieldsTo && spec.yieldsTo !== name));
 }
 
-const isOwn = (holder: Holder, output: OutputPlan, entry: Entry): boolean =>
-  holder.output === output.id && holder.sourceKey === entry.sourceKey;
-
-export async function wake(
-  run: Run,
-  { label }: OutputPlan,
-  normalisedKeys: readonly string[],
-): Promise<void> {
-  if (run.awaited.has(label)) await wakeWaiting(run.tx, label, normalisedKeys);
-}
-
-/** Records which target row each item stands behind, and gives the entries that are new. Throws a Rejection. */
-export async function claimKeys(
-  run: Run,
-  output: OutputPlan,
-  items: readonly Item[],
-  entries: readonly Entry[],
-): Promise<Claim[]> {
-  const { tx } = run;
-  const newcomers = (await findUnrecorded(tx, output.id, entries)).map(
-    ({ at, oldKey, oldNormalisedKey }): Newcomer => ({
-      ...required(entries[at], 'an entry'),
-      item: required(items[at], 'an item'),
-      oldKey,
-      oldNormalisedKey,
-    }),
-  );
-  if (newcomers.length === 0) return [];
-  const holders = await findHolders(
-    tx,
-    competitors(output),
-    newcomers.map(({ normalisedKey }) => normalisedKey),
-  );
-  rejectTaken(run, output, newcomers, holders);
-
-  if (output.movesInPlace) await moveInPlace(run, output, newcomers);
-  const known = newcomers.filter(({ oldKey }) => oldKey !== null);
-  const staying = new Set(known.filter((one) => one.oldKey === (one.movedFrom ?? one.targetKey)));
-  await dropEntries(
-    tx,
-    output.id,
-    [...staying].map(({ sourceKey }) => sourceKey),
-  );
-  const leaving = [
-    ...known.filter((one) => !staying.has(one)).map(({ sourceKey }) => ({ output: output.id, sourceKey })),
-    ...holders,
-  ];
-  for (const id of new Set(leaving.map((entry) => entry.output))) {
-    await leave(
-      tx,
-      id,
-      leaving.filter((entry) => entry.output === id).map(({ sourceKey }) => sourceKey),
-    );
-  }
-  await addEntries(tx, output.id, newcomers);
-  await wake(
-    run,
-    output,
-    known.flatMap(({ oldNormalisedKey }) => oldNormalisedKey ?? []),
-  );
-  return newcomers;
-}
-
-function rejectTaken(
-  run: Run,
-  output: OutputPlan,
-  newcomers: readonly Newcomer[],
-  holders: readonly Holder[],
-): void {
-  const held = new Map(
-    holders.filter(({ released }) => !released).map((holder) => [holder.normalisedKey, holder]),
-  );
-  const taken = newcomers.filter((newcomer) => {
-    const holder = held.get(newcomer.normalisedKey);
-    if (!holder) held.set(newcomer.normalisedKey, { ...newcomer, output: output.id, released: false });
-    return holder !== undefined && !isOwn(holder, output, newcomer);
-  });
-  if (taken.length === 0) return;
-  const problem = {
-    code: 'KEY_TAKEN',
-    message: `Another source row has the same key in ${output.label}.`,
-    remedy: "Correct one of the two rows, or choose a key that tells the source's rows apart.",
-  } as const;
-  const movers = taken.filter(({ oldNormalisedKey }) => oldNormalisedKey !== null);
-  throw new Rejection(
-    taken.map(({ item, normalisedKey }) => ({
-      ...item,
-      problem,
-      curable: true,
-      wait: { table: output.label, normalisedKey },
-    })),
-    // Rows that swap keys would otherwise wait for each other for ever.
-    async () => {
-      if (
-        movers.length === 0 ||
-        (await releaseClaims(
-          run.tx,
-          output.id,
-          movers.map(({ sourceKey }) => sourceKey),
-        )) === 0
-      )
-        return;
-      run.freedKeys = true;
-      await wake(
-        run,
-        output,
-        movers.flatMap(({ oldNormalisedKey }) => oldNormalisedKey ?? []),
-      );
-    },
+/** Whether a row that twinsync did not write may be taken over. A number that the target hands out proves nothing. */
+export function adopts({ spec }: TwinPlan, { layout }: OutputPlan, isFirstCopy: boolean): boolean {
+  return (
+    !layout.ownsRows || (spec.adopt ?? (isFirstCopy || layout.key.every(({ sequence }) => sequence === null)))
   );
 }
 
-/** Keeps a row, with its id and the application's columns, when its key changes or is spelled anew. */
-async function moveInPlace(run: Run, output: OutputPlan, newcomers: readonly Newcomer[]): Promise<void> {
-  const normalisedKeys = newcomers.map(({ normalisedKey }) => normalisedKey);
-  const wanted = new Set(normalisedKeys);
-  const pendingDeletes = isRespellable(output)
-    ? await takePendingDeletes(run.tx, idsOf(output.coOwners), normalisedKeys)
-    : [];
-  const spellings = new Map(pendingDeletes.map(({ normalisedKey, targetKey }) => [normalisedKey, targetKey]));
-  const moves = newcomers.flatMap((newcomer) => {
-    const keepsOld =
-      newcomer.oldNormalisedKey === newcomer.normalisedKey || !wanted.has(newcomer.oldNormalisedKey ?? '');
-    const from = spellings.get(newcomer.normalisedKey) ?? (keepsOld ? newcomer.oldKey : null);
-    return from === null || from === newcomer.targetKey ? [] : [{ newcomer, from }];
-  });
-  if (moves.length === 0) return;
-  const pairs = moves.map(({ newcomer, from }) => [unpackKey(from), unpackKey(newcomer.targetKey)]);
-  const done = await withCompanions(
-    run,
-    output,
-    pairs.map(([from]) => from ?? []),
-    () =>
-      moveRows(
-        run.tx,
-        output.layout,
-        pairs.map((pair) => pair.flat()),
-      ),
-  );
-  const made = done.flatMap((at) => moves[at] ?? []);
-  await noteRematched(
-    run.tx,
-    output.id,
-    output.links,
-    made.map(({ newcomer }) => newcomer.targetKey),
-  );
-  for (const { newcomer, from } of made) newcomer.movedFrom = from;
-}
+export const hasOtherKey = ({ oldNormalisedKey, normalisedKey }: Newcomer): boolean =>
+  oldNormalisedKey !== null && oldNormalisedKey !== normalisedKey;
 
-/** The mirror of a symmetric link leaves a row's values to the source row that states that very link. */
-export async function yieldedKeys(
+export async function findNewcomers(
   tx: Transaction,
   output: OutputPlan,
-  normalisedKeys: readonly string[],
-): Promise<Set<string>> {
-  const main = output.coOwners.find(({ spec }) => spec.name === output.spec.yieldsTo);
-  const holders =
-    main?.id && normalisedKeys.length > 0 ? await findHolders(tx, [main.id], normalisedKeys) : [];
-  return new Set(holders.map(({ normalisedKey }) => normalisedKey));
+  entries: readonly Entry[],
+): Promise<Newcomer[]> {
+  const unrecorded = await findUnrecorded(tx, output.id, entries);
+  return unrecorded.map(({ at, oldNormalisedKey }) => ({
+    ...required(entries[at], 'an entry'),
+    at,
+    oldNormalisedKey,
+  }));
 }
 
-/** A parallel range may have claimed one of these keys, and committed, since the normalised keys were checked. */
-export async function assertStillSole(
+/** Turns the rows that these source rows had into pending deletes. */
+export async function letGo(
   run: Run,
+  twin: TwinPlan,
   output: OutputPlan,
-  entries: readonly Entry[],
+  newcomers: readonly Newcomer[],
 ): Promise<void> {
-  const holders = await findHolders(
-    run.tx,
-    competitors(output),
-    entries.map(({ normalisedKey }) => normalisedKey),
+  const sourceKeys = newcomers.flatMap(({ sourceKey, oldNormalisedKey }) =>
+    oldNormalisedKey === null ? [] : sourceKey,
   );
-  if (holders.length === entries.length) return;
-  throw new TwinsyncError(
-    'TARGET_BUSY',
-    `Two workers wrote the same key of ${output.label}.`,
-    'It is tried again.',
+  const cause = output.canMove && twin.spec.renames !== false ? 'renamed' : 'unmatched';
+  const freed = await release(run.tx, output.id, sourceKeys, cause);
+  await run.setAside.wake(output, () => freed);
+}
+
+/** What stands in the way of a newcomer, and which row it could have. */
+export interface Prospect {
+  /** Another source row has its key. */
+  readonly isTaken: boolean;
+  /** The other half of a symmetric link has it, so the row is twinsync's. */
+  readonly isShared: boolean;
+  readonly withKey: PendingDelete | undefined;
+  readonly former: PendingDelete | undefined;
+}
+
+export async function findProspects(
+  tx: Transaction,
+  output: OutputPlan,
+  newcomers: readonly Newcomer[],
+): Promise<Prospect[]> {
+  const keys = newcomers.map(({ normalisedKey }) => normalisedKey);
+  const holders = await findHolders(tx, idsOf(output.coOwners), keys);
+  const pending = await findPendingDeletes(
+    tx,
+    idsOf(output.coOwners),
+    keys,
+    newcomers.map(({ sourceKey }) => sourceKey),
+  );
+  const rivals = competitors(output);
+  const taken = new Set(
+    holders.flatMap((holder) => (rivals.includes(holder.output) ? holder.normalisedKey : [])),
+  );
+  const held = new Set(holders.map(({ normalisedKey }) => normalisedKey));
+  const byKey = groupBy(pending, ({ normalisedKey }) => normalisedKey);
+  const movable = pending.filter(
+    (row) => row.output === output.id && !row.isForeign && /^re(nam|key)ed$/.test(row.cause),
+  );
+  const bySourceKey = new Map(movable.map((row) => [row.sourceKey, row]));
+
+  const prospects = newcomers.map(({ sourceKey, targetKey, normalisedKey }): Prospect => {
+    const former = bySourceKey.get(sourceKey);
+    const others = (byKey.get(normalisedKey) ?? []).filter((row) => row !== former);
+    // After an edit of the twin's key, rows go by their source keys. One that is in the way must move or go first.
+    const isBlocked = others.some(
+      (row) => !row.isForeign && (row.cause === 'rekeyed' || former?.cause === 'rekeyed'),
+    );
+    const isTaken = isBlocked || taken.has(normalisedKey);
+    taken.add(normalisedKey);
+    const own = former?.normalisedKey === normalisedKey ? former : undefined;
+    const withKey =
+      own ??
+      others.find((row) => row.targetKey === targetKey) ??
+      others.find((row) => !row.isForeign) ??
+      others[0];
+    return { isTaken, isShared: held.has(normalisedKey), withKey, former };
+  });
+  const wanted = new Set(prospects.map(({ withKey }) => withKey));
+  return prospects.map((one) =>
+    wanted.has(one.former) && one.former?.cause !== 'rekeyed' && one.former !== one.withKey
+      ? { ...one, former: undefined }
+      : one,
   );
 }
+
+/** Records that source rows stand behind these rows from now on, some of which were pending deletes. */
+export async function record(
+  { tx }: Run,
+  output: OutputPlan,
+  rows: readonly { readonly entry: Entry; readonly took?: PendingDelete; readonly former?: PendingDelete }[],
+): Promise<void> {
+  await dropPendingDeletes(
+    tx,
+    rows.flatMap(({ took }) => took ?? []),
+  );
+  const abandoned = rows.flatMap(({ entry, took, former }) =>
+    former && former !== took ? entry.sourceKey : [],
+  );
+  await release(tx, output.id, abandoned, 'unmatched');
+  await addEntries(
+    tx,
+    output.id,
+    rows.map(({ entry }) => entry),
+  );
+  if (!output.foundBy.some(({ sourceKeyOf }) => sourceKeyOf)) return;
+  const handedOver = rows.filter(({ entry, took }) => took && took.sourceKey !== entry.sourceKey);
+  await noteRematched(
+    tx,
+    output,
+    handedOver.map(({ entry }) => entry.targetKey),
+  );
+}
+
+export interface Rows {
+  readonly items: readonly Item[];
+  readonly rows: readonly Cells[];
+  readonly entries: readonly Entry[];
+}
+
+/** Finds each item its row, and gives that row the item's key. Throws a Rejection. */
+export async function identify(
+  run: Run,
+  twin: TwinPlan,
+  output: OutputPlan,
+  batch: Rows,
+  mayMove: boolean,
+): Promise<Identity> {
+  const { tx } = run;
+  const newcomers = await findNewcomers(tx, output, batch.entries);
+  if (newcomers.length === 0) return { newcomers, moved: [], strangers: [] };
+  await letGo(run, twin, output, newcomers);
+  const prospects = await findProspects(tx, output, newcomers);
+  const { scan, syncedAt } = run.stateOf(twin);
+  const mayAdopt = adopts(twin, output, scan?.firstCopy?.includes(output.spec.name) ?? syncedAt === null);
+  const choices = newcomers.map((entry, place) => {
+    const prospect = required(prospects[place], 'a prospect');
+    const { withKey, former } = prospect;
+    const isAllowed =
+      withKey &&
+      (withKey.sourceKey !== null || mayAdopt) &&
+      (output.canMove || withKey.targetKey === entry.targetKey);
+    return { ...prospect, entry, row: isAllowed ? withKey : former };
+  });
+  const placesOf = (some: readonly { entry: Newcomer }[]): number[] => some.map(({ entry }) => entry.at);
+  reject(batch.items, placesOf(choices.filter(({ isTaken }) => isTaken)), (at) => ({
+    problem: keyTaken(output),
+    wait: { table: output.label, name: batch.entries[at]?.normalisedKey ?? null },
+  }));
+
+  if (mayMove && output.canMove && twin.spec.renames !== false) {
+    const rowless = choices.filter(({ row }) => !row);
+    const successions = await findSuccessions(
+      tx,
+      output,
+      batch,
+      rowless.map(({ entry }) => entry),
+      choices.map(({ row }) => row),
+    );
+    for (const choice of rowless) choice.row = successions.get(choice.entry);
+  }
+  const moves = choices.flatMap(({ entry, row }) =>
+    row && row.targetKey !== entry.targetKey ? [{ entry, row }] : [],
+  );
+  if (!mayMove) reject(batch.items, placesOf(moves), () => ({ problem: undecided(output), wait: UNDECIDED }));
+  const moved = new Set(await moveRows(run, output, moves));
+  const outcomes = choices.map((choice) => {
+    const { entry, row } = choice;
+    return { ...choice, took: row?.targetKey === entry.targetKey || moved.has(entry) ? row : undefined };
+  });
+  await record(run, output, outcomes);
+  return {
+    newcomers,
+    moved: [...moved].map(({ at }) => at),
+    strangers: mayAdopt ? [] : placesOf(outcomes.filter(({ took, isShared }) => !took && !isShared)),
+  };
+}
+
+/** A source row whose primary key changed comes as a delete and an insert, and is known by its other unique values. */
+async function findSuccessions(
+  tx: Transaction,
+  output: OutputPlan,
+  batch: Rows,
+  newcomers: readonly Newcomer[],
+  spokenFor: readonly (PendingDelete | undefined)[],
+): Promise<Map<Newcomer, PendingDelete>> {
+  const successions = new Map<Newcomer, PendingDelete>();
+  const rows = newcomers.map(({ at }) => batch.rows[at] ?? []);
+  const collisions = rows.length > 0 ? await findCollisions(tx, output.layout, rows) : [];
+  if (collisions.length === 0) return successions;
+  const pending = await findPendingDeletes(
+    tx,
+    [output.id],
+    collisions.map(({ holder }) => output.normalise(holder)),
+  );
+  const free = new Map(
+    pending
+      .filter(({ cause, isForeign }) => cause === 'deleted' && !isForeign)
+      .map((row) => [row.normalisedKey, row]),
+  );
+  for (const row of spokenFor) if (row) free.delete(row.normalisedKey);
+  for (const { at, holder } of collisions) {
+    const [newcomer, row] = [required(newcomers[at], 'a newcomer'), free.get(output.normalise(holder))];
+    if (!row || row.sourceKey === newcomer.sourceKey || successions.has(newcomer)) continue;
+    successions.set(newcomer, row);
+    free.delete(row.normalisedKey);
+  }
+  return successions;
+}
+
+const keyTaken = ({ label }: OutputPlan): Problem => ({
+  code: 'KEY_TAKEN',
+  message: `Another source row has the same key in ${label}.`,
+  remedy: "Correct one of the two rows, or choose a key that tells the source's rows apart.",
+});
+
+const undecided = ({ label }: OutputPlan): Problem => ({
+  code: 'KEY_TAKEN',
+  message: `The row has another key now, and only a scan can tell which row of ${label} is its own.`,
+  remedy: 'It is written by the next scan.',
+});

@@ -1,142 +1,168 @@
 import { reactionTo, TwinsyncError } from '../../common/errors.js';
 import type { SourceRow } from '../../common/values.js';
-import { keyText } from '../../source/keys.js';
-import type { SourceSession } from '../../source/types.js';
-import { countBatch } from '../../state/counters.js';
-import { packKey, unpackKey } from '../../state/keys.js';
-import { retryPendingDeletes } from '../../state/pending-deletes.js';
-import { park, unpark } from '../../state/parked.js';
-import { dependsOnOtherRows } from '../../target/errors.js';
-import { isolate } from './bisect.js';
-import { type Failed, type Item, mapRows, Rejection } from './map.js';
 import type { TwinPlan } from '../../plan/types.js';
+import type { ChangeBatch, SourceSession } from '../../source/types.js';
+import { addCounts, batchCounts, type Counts } from '../../state/counters.js';
+import { isReadable, unpackKey } from '../../state/keys.js';
+import type { Wait } from '../../state/parked.js';
+import { brokenForeignKey, dependsOnOtherRows, sqlStateOf } from '../../target/errors.js';
+import { labelOf } from '../../target/sql.js';
+import { assertMayPark } from '../guards.js';
 import type { Run } from '../run.js';
+import type { Waiting } from '../set-aside.js';
+import { bisect } from './bisect.js';
+import { keepRows } from './keep.js';
+import { type Failed, type Item, mapRows, Rejection } from './map.js';
 import { withdraw, type WriteMode, writeItems } from './write.js';
 
-export interface ApplyMode extends WriteMode {
-  /** A further try of rows that failed earlier in this transaction. */
-  readonly again?: boolean;
-  /** Halve a failing batch down to single rows, whatever it costs. */
-  readonly thorough?: boolean;
+// A batch goes through: map, references, identity, write. A stage rejects the rows that it knows to fail. For the
+// others Postgres refuses the whole batch, which is then halved until they stand alone.
+
+export interface Outcome {
+  readonly counts: Counts;
+  readonly failed: readonly Failed[];
 }
 
-/** Enough halvings to single out a few rows; more failures than that are more likely a matter of order. */
-const PATIENCE = 40;
-
-/** Writes the items that can be written, and gives the others. */
+/** Writes the items that can be written, and gives the others. It changes nothing but the database. */
 export async function tryItems(
   run: Run,
   twin: TwinPlan,
   items: readonly Item[],
-  mode: ApplyMode,
-): Promise<Failed[]> {
+  mode: WriteMode,
+): Promise<Outcome> {
+  const counts: Counts = {};
   const rejected = new Map<string, Failed>();
   const write = async (some: readonly Item[], how: WriteMode): Promise<void> => {
-    for (let left = some; left.length > 0;) {
-      try {
-        const batch = rejected.size > 0 ? left.filter(({ key }) => !rejected.has(key)) : left;
-        if (batch.length > 0) run.count(twin, await run.tx.attempt(() => writeItems(run, twin, batch, how)));
-        left = [];
-      } catch (error) {
-        if (!(error instanceof Rejection)) throw error;
+    const batch = rejected.size > 0 ? some.filter(({ key }) => !rejected.has(key)) : some;
+    if (batch.length === 0) return;
+    try {
+      addCounts(counts, await run.tx.attempt(() => writeItems(run, twin, batch, how)));
+    } catch (error) {
+      if (error instanceof Rejection) {
         for (const failed of error.failed) rejected.set(failed.key, failed);
-        await error.afterwards?.();
+        return write(batch, how);
       }
+      // COPY is only a short cut: whatever it cannot do, the ordinary statements get to try.
+      if (how.copy?.length && error instanceof TwinsyncError && reactionTo(error) !== 'retry')
+        return write(batch, { ...how, copy: [] });
+      if (sqlStateOf(error) === '23505' && how.findsCollisions === undefined)
+        return write(batch, { ...how, findsCollisions: true });
+      throw error;
     }
   };
-  if (mode.copy?.length && (await succeeds(() => write(items, mode)))) return [...rejected.values()];
-  const patience = { left: mode.thorough ? Infinity : PATIENCE };
-  const refused = await isolate(items, (some) => write(some, { lenient: mode.lenient }), patience);
-  const failed = refused.map(({ row, error }) => ({
-    ...row,
-    problem: error,
-    curable: dependsOnOtherRows(error),
-  }));
-  return [...rejected.values(), ...failed.filter(({ key }) => !rejected.has(key))];
-}
-
-/** COPY is only a short cut: whatever it cannot do, the ordinary statements get to try. */
-async function succeeds(copy: () => Promise<void>): Promise<boolean> {
-  try {
-    await copy();
-    return true;
-  } catch (error) {
-    if (error instanceof TwinsyncError && reactionTo(error) !== 'retry') return false;
-    throw error;
+  const refused = await bisect(items, (some) => write(some, some === items ? mode : { ...mode, copy: [] }));
+  for (const { row, error } of refused) {
+    if (!rejected.has(row.key)) rejected.set(row.key, { ...row, problem: error, wait: waitFor(twin, error) });
   }
+  return { counts, failed: [...rejected.values()] };
 }
 
-/** Maps and writes a batch, and parks what fails. Gives the number of rows that went through. */
+function waitFor({ outputs }: TwinPlan, error: TwinsyncError): Wait | undefined {
+  if (!dependsOnOtherRows(error)) return undefined;
+  const { table, name } = brokenForeignKey(error) ?? {};
+  const key = outputs
+    .find(({ label }) => label === table)
+    ?.layout.table.foreignKeys.find((one) => one.name === name);
+  return { table: key ? labelOf(key.parent) : '', name: null };
+}
+
+export interface ApplyMode extends WriteMode {
+  /** A feed or a scan has just brought the rows. Only then are they counted as read. */
+  readonly isFresh?: boolean;
+  readonly origins?: ChangeBatch['origins'];
+}
+
+/** Maps and writes rows, and sets aside those that fail. Gives the number that went through. */
 export async function applyRows(
   run: Run,
   twin: TwinPlan,
   rows: readonly SourceRow[],
-  mode: ApplyMode = {},
+  mode: ApplyMode,
 ): Promise<number> {
-  if (rows.length === 0) return 0;
   const started = performance.now();
-  const mapped = mapRows(twin, rows, run.tuning.maxRowBytes);
-  const repaired = twin.takeRepairs();
-  if (!mode.again) run.count(twin, { read: rows.length, repaired });
-  const failed = mapped.failed.concat(await tryItems(run, twin, mapped.items, mode));
-  if (run.mayHaveParked) {
-    const failedKeys = new Set(failed.map(({ key }) => key));
-    await clearParked(
-      run,
-      twin,
-      mapped.items.flatMap(({ key }) => (failedKeys.has(key) ? [] : [key])),
-    );
-  }
-  if (failed.length > 0) await parkFailed(run, twin, failed, mode.again);
-  countBatch(run.countsOf(twin), (performance.now() - started) / 1000);
+  // Earlier tries of other rows have counted some repairs again.
+  twin.takeRepairs();
+  const { items, failed: unmapped } = mapRows(twin, rows, run.tuning.maxRowBytes);
+  if (mode.isFresh) run.tally.add(twin, { read: rows.length, repaired: twin.takeRepairs() });
+  const { counts, failed: unwritten } = await tryItems(run, twin, items, mode);
+  run.tally.add(twin, counts);
+  await run.setAside.clear(twin, keysWithout(items, unwritten));
+  const failed = [...unmapped, ...unwritten];
+  if (failed.length > 0) await setAsideFailed(run, twin, failed, mode.origins);
+  if (mode.isFresh && rows.length > 0) run.tally.add(twin, batchCounts((performance.now() - started) / 1000));
   return rows.length - failed.length;
 }
 
-export async function applyDeletes(run: Run, twin: TwinPlan, sourceKeys: readonly string[]): Promise<void> {
-  for (const output of twin.outputs) await withdraw(run, output, sourceKeys);
-  if (run.mayHaveParked) await clearParked(run, twin, sourceKeys);
+export function keysWithout(items: readonly Item[], failed: readonly Failed[]): string[] {
+  const failedKeys = new Set(failed.map(({ key }) => key));
+  return items.flatMap(({ key }) => (failedKeys.has(key) ? [] : key));
 }
 
-/** Applies what the source holds for these keys now, or their deletion. */
+async function setAsideFailed(
+  run: Run,
+  twin: TwinPlan,
+  failed: readonly Failed[],
+  origins: ApplyMode['origins'],
+): Promise<void> {
+  const { keysChanged, gives } = await keepRows(run, twin, failed);
+  run.tally.add(twin, { keysChanged });
+  const isWaiting = (row: Failed): row is Waiting => row.wait !== undefined;
+  await run.setAside.list(
+    twin,
+    failed.flatMap((one, at) =>
+      isWaiting(one)
+        ? { ...one, gives: gives[at] ?? [], transaction: origins?.get(one.row)?.transaction }
+        : [],
+    ),
+  );
+  const hopeless = failed.filter((row) => !isWaiting(row));
+  if (hopeless[0])
+    await assertMayPark(run, twin, hopeless[0].problem, (await run.setAside.park(twin, hopeless)).size);
+}
+
+export async function applyDeletes(
+  run: Run,
+  twin: TwinPlan,
+  sourceKeys: readonly string[],
+  transactions?: ReadonlyMap<string, string>,
+): Promise<void> {
+  for (const output of twin.outputs) await withdraw(run, output, sourceKeys, 'deleted', transactions);
+  await run.setAside.clear(twin, sourceKeys);
+}
+
+/** These keys have been inserted anew, so a target row that one of them had belongs to a record that is gone. */
+export async function applyInsertions(
+  run: Run,
+  twin: TwinPlan,
+  { rows, origins }: ChangeBatch,
+): Promise<void> {
+  const sourceKeys = rows.filter((row) => origins?.get(row)?.inserted).map(twin.keyOf);
+  for (const output of twin.outputs) await withdraw(run, output, sourceKeys, 'unmatched');
+}
+
+export async function applyChanges(run: Run, twin: TwinPlan, batch: ChangeBatch): Promise<void> {
+  const { rows, deletedKeys, origins } = batch;
+  const transactions = new Map(
+    deletedKeys.map((key) => [twin.keyOf(key), origins?.get(key)?.transaction ?? '']),
+  );
+  await applyDeletes(run, twin, [...transactions.keys()], transactions);
+  await applyInsertions(run, twin, batch);
+  if (rows.length > 0) await applyRows(run, twin, rows, { origins, isFresh: true });
+}
+
+/** Applies what the source holds for these keys now, or their deletion. So a retry never brings back an old value. */
 export async function applyKeys(
   run: Run,
   twin: TwinPlan,
   session: SourceSession,
   sourceKeys: readonly string[],
+  mode: WriteMode,
 ): Promise<void> {
   const absent = new Set(sourceKeys);
-  for await (const rows of session.readKeys(twin.selection, sourceKeys.map(unpackKey))) {
+  run.tally.add(twin, { reread: sourceKeys.length });
+  for await (const rows of session.readKeys(twin.selection, sourceKeys.filter(isReadable).map(unpackKey))) {
     for (const row of rows) absent.delete(twin.keyOf(row));
-    await applyRows(run, twin, rows);
+    await applyRows(run, twin, rows, mode);
   }
   await applyDeletes(run, twin, [...absent]);
-}
-
-export async function clearParked(run: Run, twin: TwinPlan, sourceKeys: readonly string[]): Promise<void> {
-  if (sourceKeys.length === 0 || (await unpark(run.tx, twin.id, sourceKeys)) === 0) return;
-  await retryPendingDeletes(
-    run.tx,
-    twin.outputs.map(({ id }) => id),
-    sourceKeys,
-  );
-}
-
-async function parkFailed(
-  run: Run,
-  twin: TwinPlan,
-  failed: readonly Failed[],
-  again?: boolean,
-): Promise<void> {
-  const failures = failed.map(({ row, key, problem, wait, curable }) => ({
-    sourceKey: key,
-    spelledKey: packKey(keyText(twin.selection, row)),
-    problem,
-    wait,
-    held: curable ? row : undefined,
-  }));
-  const fresh = new Set(await park(run.tx, twin.id, failures, { again }));
-  run.mayHaveParked = true;
-  if (failed.some(({ curable }) => curable)) run.holding.add(twin);
-  const final = failed.filter(({ curable }) => !curable);
-  if (final[0]) run.reject(twin, final[0].problem, final.filter(({ key }) => fresh.has(key)).length);
 }

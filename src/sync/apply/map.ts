@@ -1,4 +1,5 @@
 import { asTwinsyncError, type Problem, reactionTo, TwinsyncError } from '../../common/errors.js';
+import { required } from '../../common/required.js';
 import type { SourceRow } from '../../common/values.js';
 import type { Match } from '../../model/spec.js';
 import type { Wait } from '../../state/parked.js';
@@ -24,20 +25,25 @@ export interface Failed {
   readonly row: SourceRow;
   readonly key: string;
   readonly problem: Problem;
+  /** Present where other rows may still cure it. */
   readonly wait?: Wait;
-  /** Other rows of the same window may still cure it. */
-  readonly curable: boolean;
 }
 
 /** Rows that are known to fail before the database is asked. What the attempt has written is undone. */
 export class Rejection extends Error {
-  constructor(
-    readonly failed: readonly Failed[],
-    /** What to do once the attempt is undone. */
-    readonly afterwards?: () => Promise<void>,
-  ) {
+  constructor(readonly failed: readonly Failed[]) {
     super('Some rows were rejected.');
   }
+}
+
+/** Throws a Rejection of the items at these places, if there are any. */
+export function reject(
+  items: readonly Item[],
+  places: readonly number[],
+  why: (at: number) => Pick<Failed, 'problem' | 'wait'>,
+): void {
+  if (places.length === 0) return;
+  throw new Rejection(places.map((at) => ({ ...required(items[at], 'an item'), ...why(at) })));
 }
 
 const NO_MATCHES: readonly Match[] = [];
@@ -67,7 +73,7 @@ export function mapRows(
     } catch (thrown) {
       const problem = asTwinsyncError(thrown);
       if (reactionTo(problem) !== 'park') throw problem;
-      failed.push({ row, key, problem, curable: false });
+      failed.push({ row, key, problem });
     }
   }
   return { items, failed };

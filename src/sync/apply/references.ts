@@ -1,6 +1,7 @@
 import type { Problem } from '../../common/errors.js';
+import type { Wait } from '../../state/parked.js';
 import { findLoosely } from '../../target/find.js';
-import type { Cell } from '../../target/sql.js';
+import { type Cell, labelOf } from '../../target/sql.js';
 import type { Transaction } from '../../target/transaction.js';
 import type { Share } from './map.js';
 import type { OutputPlan, Reference } from '../../plan/types.js';
@@ -14,8 +15,10 @@ export interface Unresolved {
 export interface Filling {
   /** Lookups make the rows that they miss. */
   readonly create: boolean;
-  /** A parent in a cycle that is not there yet is left out for now, if the column allows. */
+  /** A parent that is not there yet is left out for now, if the column allows. In a cycle its key may be foreseen. */
   readonly lenient?: boolean;
+  /** The cells, by column, of a parent that the same statement is to insert. */
+  readonly promised?: (parent: Wait) => ReadonlyMap<string, Cell> | undefined;
 }
 
 /** The shares' cells with references and lookups filled in, and by index the rows for which one is missing. */
@@ -23,7 +26,7 @@ export async function fillReferences(
   tx: Transaction,
   output: OutputPlan,
   shares: readonly Share[],
-  { create, lenient = false }: Filling,
+  { create, lenient = false, promised }: Filling,
 ): Promise<{ rows: Cell[][]; unresolved: Map<number, Unresolved> }> {
   const unresolved = new Map<number, Unresolved>();
   // Ids from an attempt that is then undone must not stay in the share.
@@ -31,14 +34,17 @@ export async function fillReferences(
   for (const [index, reference] of output.references.entries()) {
     const matches = shares.map((share) => share.matches[index] ?? null);
     const found = await resolveMatches(tx, reference.finder, matches, create);
-    const mayWait = lenient && reference.cyclic;
     const mayBeNull = reference.at.some((at) => output.layout.columns[at]?.nullable);
     rows.forEach((cells, row) => {
       let result = found[row] ?? null;
+      const coming =
+        result instanceof Miss && result.table === labelOf(reference.finder.table) && promised?.(result);
+      if (coming) result = reference.finder.returns.map(({ name }) => coming.get(name) ?? null);
       if (result instanceof Miss) {
-        if (!mayWait || !(mayBeNull || result.foreseen))
+        const foreseen = lenient && reference.cyclic && !mayBeNull ? result.foreseen : undefined;
+        if (!foreseen && !(lenient && mayBeNull))
           unresolved.set(row, unresolved.get(row) ?? { reference, miss: result });
-        result = mayWait && !mayBeNull ? (result.foreseen ?? null) : null;
+        result = foreseen ?? null;
       }
       if (result) for (const [part, at] of reference.at.entries()) cells[at] = result[part] ?? null;
     });

@@ -1,16 +1,18 @@
 import type { MappedValue, Match } from '../../model/spec.js';
-import { findHolders } from '../../state/key-map.js';
+import { findEntries, findHolders } from '../../state/key-map.js';
 import { unpackKey } from '../../state/keys.js';
-import { findLoosely, findRows, insertDistinct, type Looseness, type Search } from '../../target/find.js';
+import { findPendingDeletes } from '../../state/pending-deletes.js';
+import { findLoosely, findRows, insertDistinct } from '../../target/find.js';
 import { type Cell, type Cells, labelOf } from '../../target/sql.js';
 import type { Transaction } from '../../target/transaction.js';
+import { byMatchedColumn, loosenessOf, soughtName, sourceKeyName } from '../../plan/row-names.js';
 import type { Finder, FinderPart, OutputPlan } from '../../plan/types.js';
 
 /** A row that was looked for and not found, or found more than once. */
 export class Miss {
   constructor(
     readonly table: string,
-    readonly normalisedKey: string | null,
+    readonly name: string | null,
     readonly isAmbiguous: boolean,
     /** What would be stored, where that is the very thing looked for. */
     readonly foreseen?: Cells,
@@ -34,13 +36,43 @@ export async function resolveMatches(
     if (!distinct.has(id)) distinct.set(id, unique.push(match) - 1);
     return distinct.get(id) ?? -1;
   });
-  const wanted = await cellsOf(tx, finder, unique, create);
+  const found = await (finder.sourceKeyOf
+    ? findBySourceKey(tx, finder, unique.map(finder.sourceKeyOf), create)
+    : findByCells(tx, finder, unique, create));
+  return places.map((place) => found[place] ?? null);
+}
+
+/** Through the parent's key map. A row that is yet to take its source row's new key is still that one's. */
+async function findBySourceKey(
+  tx: Transaction,
+  finder: Finder,
+  sourceKeys: readonly string[],
+  writes: boolean,
+): Promise<Found[]> {
+  const { table, returns } = finder;
+  const parent = finder.parent?.();
+  const recorded = parent?.id ? await findEntries(tx, parent.id, sourceKeys) : [];
+  const mayBeMoving = parent?.id && writes && recorded.length < sourceKeys.length;
+  const entries = [
+    ...(mayBeMoving ? await findPendingDeletes(tx, [parent.id], [], sourceKeys) : []),
+    ...recorded,
+  ];
+  const keys = entries.map(({ targetKey }) => unpackKey(targetKey));
+  const hits = await findRows(tx, { table, by: parent?.layout.key ?? [], returns }, keys);
+  const rows = new Map(entries.map(({ sourceKey }, at) => [sourceKey, hits[at]?.[0]]));
+  return sourceKeys.map((key) => rows.get(key) ?? new Miss(labelOf(table), sourceKeyName(key), false));
+}
+
+async function findByCells(
+  tx: Transaction,
+  finder: Finder,
+  matches: readonly Match[],
+  create: boolean,
+): Promise<Found[]> {
+  const wanted = await cellsOf(tx, finder, matches, create);
   const complete = wanted.filter((cells): cells is Cells => !(cells instanceof Miss));
   const results = (complete.length > 0 ? await findOrMake(tx, finder, complete, create) : []).values();
-  const found = wanted.map((cells): Found =>
-    cells instanceof Miss ? cells : (results.next().value ?? null),
-  );
-  return places.map((place) => found[place] ?? null);
+  return wanted.map((cells) => (cells instanceof Miss ? cells : (results.next().value ?? null)));
 }
 
 /** A cell for every column of every part. */
@@ -72,7 +104,7 @@ async function cellsOf(
       else if (!part.matched && !(create && creates)) cells.push(...part.columns.map(() => null));
       // A looked-up row comes with the row that needs it, so that is the one to wait for.
       else if ('finder' in part && part.finder.isLookup) return new Miss(labelOf(table), null, false);
-      else return new Miss(result.table, result.normalisedKey, result.isAmbiguous);
+      else return new Miss(result.table, result.name, result.isAmbiguous);
     }
     return cells;
   });
@@ -102,7 +134,7 @@ async function findOrMake(
     );
     found = await search(tx, finder, keys);
   }
-  const by = matchedColumns(finder);
+  const by = byMatchedColumn(finder, (_, column) => column);
   const isForeseeable =
     finder.returns.length === by.length && finder.returns.every((column, at) => column.name === by[at]?.name);
   return found.map((hits, at) => {
@@ -112,68 +144,47 @@ async function findOrMake(
     const key = keys[at] ?? [];
     return new Miss(
       labelOf(finder.table),
-      finder.isKey ? (finder.parent?.().normalise(key) ?? null) : null,
+      finder.isLookup || first ? null : soughtName(finder, key),
       first !== undefined,
       isForeseeable ? key : undefined,
     );
   });
 }
 
-function matchedColumns({ parts }: Finder): Search['by'] {
-  return parts.flatMap((part) => (part.matched ? part.columns : []));
-}
-
-const loosenessOf = (part: FinderPart): Looseness => ('looseness' in part ? part.looseness : 'exact');
-
 /** As the key map spells it, else exactly, else as the source's collation would match it. */
 async function search(tx: Transaction, finder: Finder, keys: readonly Cells[]): Promise<Cells[][]> {
-  const looseness = byColumn(
-    finder.parts.filter((part) => part.matched),
-    loosenessOf,
-  );
+  const looseness = byMatchedColumn(finder, loosenessOf);
+  const ignoredMarks = byMatchedColumn(finder, (part) => ('finder' in part ? undefined : part.ignoredMarks));
   const parent = finder.parent?.();
-  const what = { table: finder.table, by: matchedColumns(finder), returns: finder.returns };
-  const isSpelledFreely = finder.isKey && looseness.some((how) => how !== 'exact');
-  const wanted = parent && isSpelledFreely ? await respell(tx, parent, keys) : keys;
-  const found = await findLoosely(tx, what, wanted, looseness);
+  const what = {
+    table: finder.table,
+    by: byMatchedColumn(finder, (_, column) => column),
+    returns: finder.returns,
+  };
+  const isLoose = looseness.some((how) => how !== 'exact');
+  const wanted = parent && finder.isKey && isLoose ? await respell(tx, parent, keys) : keys;
+  // A lookup makes a row for each way to accent a word, so that none of the source's spellings is lost.
+  const found = await findLoosely(tx, what, wanted, looseness, finder.isLookup ? {} : { ignoredMarks });
   // An exact match may hide another spelling, where the key map could not say which is the live one.
-  const mayHideAnother = !finder.isKey && looseness.some((how) => how !== 'exact');
-  const isDoubtful = (hits: readonly Cells[] = []): boolean => hits.length > (mayHideAnother ? 0 : 1);
+  const isDoubtful = (hits: readonly Cells[] = []): boolean =>
+    hits.length > (isLoose && !finder.isKey ? 0 : 1);
   const doubtful = wanted.filter((_, at) => isDoubtful(found[at]));
   if (!parent || doubtful.length === 0) return found;
-  const narrowed = (await findLive(tx, parent, what, doubtful, looseness)).values();
+
+  // Rows that are soft-deleted or on their way out do not count beside one that a source row stands behind.
+  const { key } = parent.layout;
+  const keep = async (hits: Cells[][]): Promise<Cells[][]> => {
+    const live = await spellingsOf(tx, parent, hits.flat());
+    return hits.map((own) =>
+      own.filter((hit) => live.has(parent.normalise(hit))).map((hit) => hit.slice(key.length)),
+    );
+  };
+  const keyed = { ...what, returns: [...key, ...what.returns] };
+  const narrowed = (await findLoosely(tx, keyed, doubtful, looseness, { ignoredMarks, keep })).values();
   return found.map((hits) => {
     const live = isDoubtful(hits) ? narrowed.next().value : undefined;
     return live?.length ? live : hits;
   });
-}
-
-/** Like `findLoosely`, without the rows that are soft-deleted or on their way out. */
-async function findLive(
-  tx: Transaction,
-  parent: OutputPlan,
-  what: Search,
-  wanted: readonly Cells[],
-  looseness: readonly Looseness[],
-): Promise<Cells[][]> {
-  const { key } = parent.layout;
-  const keyed = { ...what, returns: [...key, ...what.returns] };
-  const find = async (some: readonly Cells[], how: readonly Looseness[]): Promise<Cells[][]> => {
-    if (some.length === 0) return [];
-    const found = await findRows(tx, keyed, some, how);
-    const held = await spellingsOf(tx, parent, found.flat());
-    return found.map((hits) =>
-      hits.filter((hit) => held.has(parent.normalise(hit))).map((hit) => hit.slice(key.length)),
-    );
-  };
-  const exact = await find(wanted, []);
-  const loose = (
-    await find(
-      wanted.filter((_, at) => exact[at]?.length === 0),
-      looseness,
-    )
-  ).values();
-  return exact.map((hits) => (hits.length > 0 ? hits : (loose.next().value ?? [])));
 }
 
 /** By normalised key, the target keys of those rows that a source row stands behind. */

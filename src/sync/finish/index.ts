@@ -1,131 +1,124 @@
-import type { SourceRow } from '../../common/values.js';
-import { heldRows, letGo } from '../../state/parked.js';
-import { applyRows, clearParked, tryItems } from '../apply/index.js';
-import { isRowError } from '../apply/bisect.js';
-import { mapRows } from '../apply/map.js';
 import type { TwinPlan } from '../../plan/types.js';
-import { blaming, type Run } from '../run.js';
-import { sweep, type SweepMode, type Swept } from './deletes.js';
+import type { SourceSession } from '../../source/types.js';
+import { rereadKeys } from '../../state/rereads.js';
+import type { Choice } from '../../state/worklist.js';
+import { UNDECIDED } from '../apply/identity.js';
+import { applyRows } from '../apply/index.js';
+import { blaming } from '../errors.js';
+import { assertMayPark } from '../guards.js';
+import type { Run } from '../run.js';
+import type { Listed } from '../set-aside.js';
+import { findBlocked, parkBlockedRows, removePending } from './deletes.js';
+import { distrustIfReloaded } from './reloads.js';
+import { Rereader } from './rereads.js';
+import { type Finishing, hasCycles, mayNeedEachOther, tryAllTogether, writeTogether } from './together.js';
 
-/** Each try at a cycle leaves out the rows that spoiled the one before. */
-const CYCLE_TRIES = 16;
-const NOTHING_SWEPT: Swept = { removed: 0, blocked: [] };
+// What is left when a window or a range has been read: rows that failed for their order, moves, and deletes.
 
-function held(run: Run, twin: TwinPlan): AsyncGenerator<SourceRow[]> {
-  return heldRows(run.tx, twin.id, run.tuning.batchRows, run.tuning.batchBytes);
+/** Gives how far it got. With nothing to do, it costs a statement at most. */
+type Step = () => Promise<number>;
+
+/** Runs the steps in order, and goes back to the first whenever one gets anywhere. It ends when none does. */
+async function untilNothingMoves(steps: readonly Step[]): Promise<void> {
+  for (let at = 0; at < steps.length;) at = (await steps[at]?.()) ? 0 : at + 1;
 }
 
-/**
- * Tries again the rows that failed for their order, and removes those that are leaving, until neither gets
- * further. Without `sweeping`, as in one range of a scan, nothing is removed.
- */
-export async function settle(run: Run, twins: readonly TwinPlan[], sweeping?: SweepMode): Promise<Swept> {
-  const sweepNow = (mode?: SweepMode): Promise<Swept> =>
-    sweeping ? sweep(run, twins, { ...sweeping, ...mode }) : Promise.resolve(NOTHING_SWEPT);
-  await retryHeld(run, twins, false);
-  let swept = await sweepNow();
-  for (let progress = true; progress && (run.holding.size > 0 || swept.blocked.length > 0);) {
-    const untied = await untie(run, twins, () => sweepNow({ untie: true }));
-    // Keys that a cycle freed may have been taken back with it.
-    run.freedKeys = false;
-    const written = await retryHeld(run, twins, true);
-    swept = await sweepNow();
-    progress = untied + written + swept.removed > 0 || run.freedKeys;
+async function retry({ run, twins, modeOf }: Finishing, choice: Choice): Promise<number> {
+  let cured = 0;
+  for await (const [twin, page] of run.setAside.listed(twins, choice)) {
+    const rows = await blaming(twin, () =>
+      applyRows(
+        run,
+        twin,
+        page.map(({ row }) => row),
+        modeOf(twin),
+      ),
+    );
+    run.tally.add(twin, { cured: rows });
+    cured += rows;
   }
-  return swept;
+  return cured;
 }
 
-async function retryHeld(run: Run, twins: readonly TwinPlan[], thorough: boolean): Promise<number> {
-  let written = 0;
-  for (const twin of twins) {
-    if (!run.holding.delete(twin)) continue;
-    for await (const rows of held(run, twin)) {
-      written += await blaming(twin, () => applyRows(run, twin, rows, { again: true, thorough }));
-    }
-  }
-  return written;
+/** A chain of references would take a round for each link, so ever more rarely all its rows are tried together. */
+function retryWoken(finishing: Finishing): Step {
+  let rounds = 0;
+  return async () => {
+    const cured = await retry(finishing, 'woken');
+    const isTime = cured > 0 && ++rounds >= 2 && Number.isInteger(Math.log2(rounds));
+    return cured + (isTime && hasCycles(finishing.twins) ? await tryAllTogether(finishing) : 0);
+  };
 }
 
-class Spoiled extends Error {}
-
-/**
- * Writes the held rows all together: with deferrable constraints deferred, and with references that form a cycle
- * left NULL until their parents are there. It is undone unless the result is whole. Gives the rows that it did.
- */
-async function untie(run: Run, twins: readonly TwinPlan[], sweepAll: () => Promise<Swept>): Promise<number> {
-  const outputs = twins.flatMap((twin) => twin.outputs);
-  const hasCycles = outputs.some(({ references }) => references.some(({ cyclic }) => cyclic));
-  if (!hasCycles && !outputs.some(({ layout }) => layout.table.hasDeferrable)) return 0;
-  const leftOut = new Set<string>();
-  for (let tries = 0; tries < CYCLE_TRIES; tries++) {
-    const before = structuredClone(run.counts);
-    let done = 0;
-    try {
-      await run.tx.attempt(() =>
-        run.tx.deferringConstraints(async () => {
-          if (hasCycles) await writeLeniently(run, twins, leftOut);
-          const counted = structuredClone(run.counts);
-          const { written, failed } = await writeHeld(run, twins, (id) => !leftOut.has(id), false);
-          for (const id of failed) leftOut.add(id);
-          if (hasCycles && failed.size > 0) throw new Spoiled();
-          // Filling in a reference is part of the first write, not a second one.
-          if (hasCycles) run.counts = counted;
-          done = written + (await sweepAll()).removed;
-        }),
-      );
-      return done;
-    } catch (error) {
-      run.counts = before;
-      if (isRowError(error)) return 0;
-      if (!(error instanceof Spoiled)) throw error;
-    }
-  }
-  return 0;
-}
-
-/** A row may need a key that a later one gives up, so those that fail get further turns while any gets through. */
-async function writeLeniently(run: Run, twins: readonly TwinPlan[], leftOut: Set<string>): Promise<void> {
-  for (let isDue = (id: string): boolean => !leftOut.has(id); ;) {
-    run.freedKeys = false;
-    const { written, failed } = await writeHeld(run, twins, isDue, true);
-    if (failed.size === 0 || (written === 0 && !run.freedKeys))
-      return failed.forEach((id) => leftOut.add(id));
-    isDue = (id) => failed.has(id);
-  }
-}
-
-/** Rows are named by their twin and key, in `isDue` and in `failed`. */
-async function writeHeld(
+/** Ends a range of a scan, which neither moves nor deletes a row. `leavesToScan` picks rows to try again at its end. */
+export async function finishRange(
   run: Run,
-  twins: readonly TwinPlan[],
-  isDue: (id: string) => boolean,
-  lenient: boolean,
-): Promise<{ written: number; failed: Set<string> }> {
-  let written = 0;
-  const failed = new Set<string>();
-  for (const twin of twins.filter((one) => run.holding.has(one))) {
-    const idOf = ({ key }: { key: string }): string => `${twin.id} ${key}`;
-    for await (const rows of held(run, twin)) {
-      const items = mapRows(twin, rows, Infinity).items.filter((item) => isDue(idOf(item)));
-      twin.takeRepairs();
-      for (const row of await tryItems(run, twin, items, { lenient })) failed.add(idOf(row));
-      const keys = items.filter((item) => !failed.has(idOf(item))).map(({ key }) => key);
-      if (!lenient) await clearParked(run, twin, keys);
-      written += keys.length;
-    }
-  }
-  return { written, failed };
-}
-
-/** Leaves the rows that are still held parked. Those that `mayYetPass` are not held against the twin. */
-export async function giveUp(
-  run: Run,
-  mayYetPass: (waiting: boolean) => boolean = () => false,
+  twin: TwinPlan,
+  leavesToScan: (row: Listed) => boolean,
 ): Promise<void> {
-  for (const twin of run.holding) {
-    for (const { problem, waiting, fresh } of await letGo(run.tx, twin.id)) {
-      if (!mayYetPass(waiting)) run.reject(twin, problem, waiting ? 0 : fresh);
+  if (!run.setAside.mayHaveListed) return;
+  const finishing = { run, twins: [twin], modeOf: () => ({}) };
+  const leave = async (which: typeof leavesToScan): Promise<number> => {
+    for await (const [, page] of run.setAside.listed([twin], 'all')) {
+      const keys = page.filter(which).map(({ key }) => key);
+      await rereadKeys(run.tx, twin.id, keys);
+      await run.setAside.unlist(twin, keys);
     }
+    return 0;
+  };
+  const isUndecided = ({ wait }: Listed): boolean => wait.table === UNDECIDED.table;
+  await leave(isUndecided);
+  await untilNothingMoves([
+    retryWoken(finishing),
+    () => retry(finishing, 'all'),
+    async () => (mayNeedEachOther([twin]) ? writeTogether(finishing, false) : 0),
+  ]);
+  await leave((row) => isUndecided(row) || leavesToScan(row));
+  await parkListed(run, [twin]);
+}
+
+/** Ends a window for the twins that have a session, parents first. */
+export async function finishWindow(run: Run, sessions: ReadonlyMap<TwinPlan, SourceSession>): Promise<void> {
+  const twins = [...sessions.keys()];
+  const mayMove = new Set<TwinPlan>();
+  const finishing: Finishing = { run, twins, modeOf: (twin) => ({ mayMove: mayMove.has(twin) }) };
+  const rereader = new Rereader(finishing, sessions);
+  const rereading = [retryWoken(finishing), () => rereader.readMarked()];
+  await untilNothingMoves(rereading);
+
+  // Now every source row has taken the target row with its key, so what is left may follow its source row.
+  for (const twin of twins) {
+    await distrustIfReloaded(run, twin);
+    if (twin.feed.kind !== 'scan' || run.stateOf(twin).scan) mayMove.add(twin);
   }
-  run.holding.clear();
+  let blocked: Awaited<ReturnType<typeof findBlocked>> = [];
+  await untilNothingMoves([
+    ...rereading,
+    () => retry(finishing, 'all'),
+    () => removePending(run, twins),
+    async () => {
+      blocked = await findBlocked(run, twins);
+      const isAnyLeft = blocked.length > 0 || run.setAside.mayHaveListed;
+      const areBothLeft = blocked.length > 0 && run.setAside.mayHaveListed;
+      return areBothLeft || (isAnyLeft && mayNeedEachOther(twins))
+        ? writeTogether(finishing, blocked.length > 0)
+        : 0;
+    },
+    () => rereader.readObstacles(blocked.map(({ output }) => output)),
+  ]);
+  await parkListed(run, twins);
+  await parkBlockedRows(run, blocked);
+}
+
+/** Rows that only wait for another say nothing against the mapping. */
+export const isWaitingForRow = ({ problem }: Listed): boolean =>
+  ['PARENT_MISSING', 'KEY_TAKEN'].includes(problem.code);
+
+async function parkListed(run: Run, twins: readonly TwinPlan[]): Promise<void> {
+  for await (const [twin, page] of run.setAside.listed(twins, 'all')) {
+    const fresh = await run.setAside.park(twin, page);
+    const faulty = page.filter((row) => fresh.has(row.key) && !isWaitingForRow(row));
+    const example = faulty[0] ?? page.find(({ wait }) => wait.table !== UNDECIDED.table);
+    if (example) await assertMayPark(run, twin, example.problem, faulty.length);
+  }
 }

@@ -1,171 +1,165 @@
-import { TwinsyncError } from '../../common/errors.js';
-import type { SourceSession, WindowPart } from '../../source/types.js';
-import { requeueBlockers, requeueRematched } from '../../state/links.js';
-import { dueKeys, wakeAll } from '../../state/parked.js';
-import { type Advance, lockTwins, recordAdvances } from '../../state/twins.js';
-import { applyDeletes, applyKeys, applyRows } from '../apply/index.js';
-import { restart, scanDue, type ScanOrder } from '../lifecycle/due.js';
+import { groupBy } from '../../common/group-by.js';
 import type { Pipeline } from '../../plan/pipeline.js';
 import { isKeyless } from '../../plan/source-side.js';
 import type { Group, TwinPlan } from '../../plan/types.js';
-import { assertCurrent, blaming, Run } from '../run.js';
-import { endScan, guardScanDeletes, type ScanStart, startScans } from './scans.js';
-import { giveUp, settle } from '../finish/index.js';
-import { parkBlockedRows, type SweepMode, type Swept } from '../finish/deletes.js';
-import { type Member, type Reading, withWindows } from './windows.js';
+import type { WindowPart } from '../../source/types.js';
+import { dropForeign } from '../../state/pending-deletes.js';
+import { countParked } from '../../state/survey.js';
+import { lockTwins, recordAdvances } from '../../state/twins.js';
+import { isOutOfLocks } from '../../target/errors.js';
+import { idsOf } from '../apply/identity.js';
+import { applyChanges } from '../apply/index.js';
+import { blaming, mappingsDiffer, OutdatedPlan } from '../errors.js';
+import { finishWindow } from '../finish/index.js';
+import { looksReloaded } from '../finish/reloads.js';
+import { isOutdated, isScanning, type Member, needsDecision, runnable, scanDue } from '../lifecycle/due.js';
+import { beginRun, endRun, type Run } from '../run.js';
+import { reconsider, type Restarting, restartTwins } from './restart.js';
+import { endScan, startScan } from './scans.js';
+import { type Reading, withWindows } from './windows.js';
 
 type Following = Reading & { readonly part: WindowPart };
 
-/** Reading rows again can ask for more to be read again; what is left after these rounds waits for the next job. */
-const REQUEUE_ROUNDS = 10;
+interface FollowOptions {
+  /** The plan was made so lately that it would show a feed which has come or gone. */
+  readonly planIsFresh: boolean;
+  /** Only these of the group. */
+  readonly twins?: readonly TwinPlan[];
+  /** A long backlog is taken a part at a time, where the feed allows it. Default: true. */
+  readonly inSteps?: boolean;
+}
+
+/** A part of a backlog mostly deletes. The rest may bring the rows back, and they would have lost their ids by then. */
+class MayBeReload extends Error {}
 
 /**
  * Takes a group one step on, in one transaction: ends the scans that are complete, applies one window of changes,
- * retries parked rows, and starts the scans that are due. The locks are taken before the source is read.
+ * retries parked rows, and starts the scans that are due. Gives the twins that it took on.
  */
-export async function followGroup(pipeline: Pipeline, group: Group, planIsFresh: boolean): Promise<void> {
-  await pipeline.target.transaction(async (tx) => {
-    const states = await lockTwins(
-      tx,
-      group.twins.map(({ id }) => id),
-    );
-    const members = group.twins.map((twin): Member => {
-      const state = states.find(({ id }) => id === twin.id);
-      assertCurrent(twin, state);
-      return { twin, state };
+export async function followGroup(
+  pipeline: Pipeline,
+  group: Group,
+  options: FollowOptions,
+): Promise<TwinPlan[]> {
+  const { twins = group.twins } = options;
+  try {
+    return await pipeline.target.transaction(async (tx) => {
+      // The locks are taken before the source is read, so a late job cannot write older data over newer.
+      const states = await lockTwins(
+        tx,
+        group.twins.map(({ id }) => id),
+      );
+      if (!twins.some((twin) => states.some((state) => state.currentMapping === twin.currentMapping)))
+        throw mappingsDiffer(group.name);
+      const members = runnable(twins, new Map(states.map((state) => [state.id, state])));
+      if (members.some(isOutdated)) throw new OutdatedPlan();
+      return step(await beginRun(tx, pipeline.tuning, group.twins, states), pipeline, members, options);
     });
-    const starts = members.flatMap((member): ScanStart[] => {
-      const order = scanDue(member.twin, member.state, pipeline.tuning);
-      return order ? [{ ...member, order }] : [];
-    });
-    // Scans end together, so that absent children go with their absent parents.
-    const scansEnd =
-      !starts.some(({ order }) => order.restarts) &&
-      states.every((state) => state.pendingRanges.length === 0);
-    const flowing = members.filter(
-      ({ twin, state }) => (!state.scan || scansEnd) && !starts.some((start) => start.twin === twin),
+  } catch (error) {
+    if (error instanceof MayBeReload) return followGroup(pipeline, group, { ...options, inSteps: false });
+    if (!isOutOfLocks(error) || twins.length === 1) throw error;
+    pipeline.logger.warn(
+      { twin: group.name, remedy: 'Raise max_locks_per_transaction in the target.' },
+      'Too many tables changed at once for one transaction, so readers may see part of a source transaction.',
     );
-    const feedChanged = starts.some(
-      ({ twin, state }) => state.position && state.position.feed !== twin.feed.kind,
-    );
-    if (feedChanged) assertFresh(planIsFresh);
-
-    if (flowing.length > 0) {
-      const run = await Run.begin(tx, pipeline.tuning, states);
-      const advances = await withWindows(flowing, (readings) => {
-        for (const { twin, state, part } of readings)
-          if ('lost' in part) starts.push({ twin, state, order: restart(part.lost) });
-        const following = readings.filter((reading): reading is Following => !('lost' in reading.part));
-        if (following.length < readings.length) assertFresh(planIsFresh);
-        return follow(run, group, following);
-      });
-      await recordAdvances(tx, advances);
-      starts.push(...keylessRetries(run, flowing));
-      await run.finish();
-    }
-    await startScans(tx, pipeline, starts);
-  });
+    const half = twins.length >> 1;
+    const first = await followGroup(pipeline, group, { ...options, twins: twins.slice(0, half) });
+    return [...first, ...(await followGroup(pipeline, group, { ...options, twins: twins.slice(half) }))];
+  }
 }
 
-const FOR_PARENTS: ScanOrder = { reads: 'rows', reason: 'parents have arrived', restarts: false };
+async function step(
+  run: Run,
+  { logger }: Pipeline,
+  members: readonly Member[],
+  { planIsFresh, inSteps = true }: FollowOptions,
+): Promise<TwinPlan[]> {
+  const restarting: Restarting[] = [];
+  const note = (restart: Restarting | undefined): void => {
+    // A feed that is gone or new may be news to this process alone; a plan made now decides.
+    if (restart?.lost && !planIsFresh) throw new OutdatedPlan();
+    if (restart) restarting.push(restart);
+  };
+  for (const member of members.filter(needsDecision)) note(await reconsider(run, member));
+  const restarts = new Set(restarting.map(({ twin }) => twin));
+  const going = members.filter(({ twin }) => !restarts.has(twin));
+  const due = new Map(going.map((member) => [member, scanDue(member, run.tuning)]));
+  // Scans end together, so that absent children go with their absent parents.
+  const scansEnd = restarts.size === 0 && !members.some(isScanning);
+  const flowing = going.filter((member) => {
+    const { scan, pendingRanges } = member.state;
+    return scan ? scansEnd && pendingRanges.length === 0 : !due.get(member);
+  });
+
+  const followed = await withWindows(
+    flowing,
+    async (readings) => {
+      for (const { part, ...member } of readings)
+        if ('lost' in part) note(await reconsider(run, member, part));
+      const following = readings.filter((reading): reading is Following => !('lost' in reading.part));
+      // One that turns out to need a scan holds back the end of the others' too.
+      const waits = following.length < readings.length;
+      return follow(
+        run,
+        following.filter(({ state }) => !(waits && state.scan)),
+      );
+    },
+    inSteps,
+  );
+  for (const member of followed)
+    if (await needsParents(run, member)) await startScan(run, member.twin, FOR_PARENTS);
+  for (const [{ twin }, order] of due) {
+    if (!order) continue;
+    logger.debug({ twin: twin.name, reason: order.reason }, 'scanning');
+    await blaming(twin, () => startScan(run, twin, order));
+  }
+  if (restarting.length > 0) await restartTwins(run, logger, restarting);
+
+  const touched = members.filter((member) => needsDecision(member) || run.tally.byTwin.has(member.twin.id));
+  await endRun(
+    run,
+    touched.map(({ twin }) => twin),
+  );
+  return [...followed, ...restarting, ...going.filter((member) => due.get(member))].map(({ twin }) => twin);
+}
+
+const FOR_PARENTS = { reads: 'rows', reason: 'parents have arrived' } as const;
 
 /** Rows with no key cannot be retried one by one, so their table is read once more after its parents are in. */
-function keylessRetries(run: Run, members: readonly Member[]): ScanStart[] {
-  if (!run.mayHaveParked || run.rowsWritten === 0) return [];
-  return members
-    .filter(
-      ({ twin, state }) => isKeyless(twin.spec) && state.scan && state.scan.reason !== FOR_PARENTS.reason,
-    )
-    .map((member) => ({ ...member, order: FOR_PARENTS }));
+async function needsParents({ tx, tally }: Run, { twin, state: { scan } }: Member): Promise<boolean> {
+  if (!isKeyless(twin.spec) || !scan || scan.reason === FOR_PARENTS.reason) return false;
+  return tally.total('inserted', 'updated') > 0 && (await countParked(tx, twin.id)) > 0;
 }
 
-/** A feed that is gone or new may be news to this process alone; a plan made now decides. */
-function assertFresh(planIsFresh: boolean): void {
-  if (!planIsFresh)
-    throw new TwinsyncError(
-      'SOURCE_SCHEMA_CHANGED',
-      "The source's feeds have changed.",
-      'It is planned again.',
-    );
-}
-
-async function follow(run: Run, group: Group, readings: readonly Following[]): Promise<Advance[]> {
+async function follow(run: Run, readings: readonly Following[]): Promise<readonly Member[]> {
   if (readings.length === 0) return [];
-  const twins = readings.map(({ twin }) => twin);
-  if (readings.some(({ state }) => state.scan))
-    await wakeAll(
-      run.tx,
-      twins.map(({ id }) => id),
-      'curable',
-    );
-  for (const reading of readings) await blaming(reading.twin, () => applyChanges(run, reading));
-
-  const scans = new Map(readings.map(({ twin, state }) => [twin, state.scan]));
-  const sweeping: SweepMode = {
-    guard: (twin, output) => guardScanDeletes(run, twin, output, scans.get(twin) ?? null),
-  };
-  let swept = await settle(run, twins, sweeping);
-  for (let round = 0, before = -1; ; round++) {
-    await requeueChildren(run, group, twins, run.rowsWritten > before ? swept.blocked : []);
-    if (!run.requeued || round === REQUEUE_ROUNDS) break;
-    [run.requeued, before] = [false, run.rowsWritten];
-    for (const reading of readings) await blaming(reading.twin, () => retryParked(run, reading));
-    swept = await settle(run, twins, sweeping);
+  for (const { twin, state, session, part } of readings) {
+    let [deleted, written] = [0, 0];
+    await blaming(twin, async () => {
+      if (state.scan) await endScan(run, twin, state.scan, session);
+      for await (const batch of part.changes()) {
+        await applyChanges(run, twin, batch);
+        [deleted, written] = [deleted + batch.deletedKeys.length, written + batch.rows.length];
+      }
+    });
+    if (part.hasMore && deleted > written && looksReloaded(deleted, Infinity)) throw new MayBeReload();
   }
-  await giveUp(run);
-  await parkBlockedRows(run, swept);
-  await assertSourcesUnchanged(run, readings);
+  await finishWindow(run, new Map(readings.map(({ twin, session }) => [twin, session])));
+  const scanned = readings.flatMap(({ twin, state }) => (state.scan ? idsOf(twin.outputs) : []));
+  if (scanned.length > 0) await dropForeign(run.tx, scanned);
 
-  return readings.map(({ twin, state, part }) => ({
-    id: twin.id,
-    position: part.next,
-    syncedAt: twin.feed.kind === 'scan' ? (state.scan?.startedAt ?? null) : state.now,
-  }));
-}
+  // A column that changed its type under a read may have been cast with loss.
+  const read = readings.filter(({ twin }) => run.tally.of(twin).read ?? run.tally.of(twin).reread);
+  for (const [session, own] of groupBy(read, (reading) => reading.session))
+    await session.assertUnchanged(own.map(({ twin }) => twin.selection));
 
-/** Marks for reading again the children that may belong to other parents by now. */
-async function requeueChildren(
-  run: Run,
-  group: Group,
-  twins: readonly TwinPlan[],
-  blocked: Swept['blocked'],
-): Promise<void> {
-  const children = twins.flatMap(({ outputs }) => outputs.map(({ id }) => id));
-  run.noteRequeued(
-    await requeueRematched(
-      run.tx,
-      group.twins.flatMap(({ outputs }) => outputs),
-      children,
-    ),
+  await recordAdvances(
+    run.tx,
+    readings.map(({ twin, state, part }) => ({
+      id: twin.id,
+      position: part.next,
+      syncedAt: part.hasMore ? null : twin.feed.kind === 'scan' ? (state.scan?.startedAt ?? null) : state.now,
+    })),
   );
-  for (const { output } of blocked) {
-    for (const link of output.links) run.noteRequeued(await requeueBlockers(run.tx, output, link));
-  }
-}
-
-async function applyChanges(run: Run, reading: Following): Promise<void> {
-  const { twin, state, session, part } = reading;
-  if (state.scan) await endScan(run, twin, state.scan, session);
-  for await (const { rows, deletedKeys } of part.changes()) {
-    await applyDeletes(run, twin, deletedKeys.map(twin.keyOf));
-    await applyRows(run, twin, rows);
-  }
-  await retryParked(run, reading);
-}
-
-/** A retry reads the row again, so it cannot bring back an old value. */
-async function retryParked(run: Run, { twin, session }: Following): Promise<void> {
-  if (!run.mayHaveParked) return;
-  for await (const keys of dueKeys(run.tx, twin.id, run.tuning.batchRows))
-    await applyKeys(run, twin, session, keys);
-}
-
-/** A column that changed its type under a read may have been cast with loss. */
-async function assertSourcesUnchanged(run: Run, readings: readonly Following[]): Promise<void> {
-  const read = readings.filter(({ twin }) => run.countsOf(twin).read);
-  for (const session of new Set<SourceSession>(read.map((reading) => reading.session))) {
-    await session.assertUnchanged(
-      read.filter((one) => one.session === session).map(({ twin }) => twin.selection),
-    );
-  }
+  return readings;
 }

@@ -1,7 +1,7 @@
 import { required } from '../../common/required.js';
 import type { SourceRow } from '../../common/values.js';
 import type { KeyRange, SourceSession } from '../../source/types.js';
-import { park, unpark } from '../../state/parked.js';
+import { park, unparkAll } from '../../state/parked.js';
 import type { TargetTable } from '../../target/catalog.js';
 import { ensurePartitions } from '../../target/partitions.js';
 import { createStage, replaceRows } from '../../target/replace.js';
@@ -10,7 +10,7 @@ import { type Failed, mapRows } from '../apply/map.js';
 import type { TwinPlan } from '../../plan/types.js';
 import { fillReferences, problemOf } from '../apply/references.js';
 import type { Run } from '../run.js';
-import { assertNoMassDelete } from './scans.js';
+import { assertMayPark, assertNoMassDelete } from '../guards.js';
 
 /** Replaces the tables of a twin that has no key. Readers see the old rows until the commit. */
 export async function replaceWhole(
@@ -22,7 +22,7 @@ export async function replaceWhole(
   const { tx } = run;
   const stages: TargetTable[] = [];
   for (const [at, { layout }] of twin.outputs.entries()) stages.push(await createStage(tx, layout, at));
-  await unpark(tx, twin.id, null);
+  await unparkAll(tx, twin.id);
   let [rowsRead, rowsFailed] = [0, 0];
   for await (const rows of session.readRange(twin.selection, range)) {
     rowsRead += rows.length;
@@ -35,7 +35,7 @@ export async function replaceWhole(
       problem,
     }));
     await park(tx, twin.id, failures, { retry: false });
-    run.reject(twin, failed[0].problem, failed.length);
+    await assertMayPark(run, twin, failed[0].problem, failed.length);
   }
   for (const [at, output] of twin.outputs.entries()) {
     const { before, inserted, deleted } = await replaceRows(
@@ -43,9 +43,8 @@ export async function replaceWhole(
       output.layout,
       required(stages[at], 'a stage'),
     );
-    assertNoMassDelete(run, twin, output.label, before, deleted - inserted);
-    run.count(twin, { inserted, deleted });
-    run.written.add(output);
+    await assertNoMassDelete(run, twin, output.label, before, deleted - inserted);
+    run.tally.add(twin, { inserted, deleted });
   }
   return rowsRead;
 }
@@ -57,13 +56,13 @@ async function stage(
   batch: readonly SourceRow[],
 ): Promise<Failed[]> {
   const { items, failed } = mapRows(twin, batch, run.tuning.maxRowBytes);
-  run.count(twin, { read: batch.length, repaired: twin.takeRepairs() });
+  run.tally.add(twin, { read: batch.length, repaired: twin.takeRepairs() });
   for (const [at, output] of twin.outputs.entries()) {
     const own = items.filter(({ shares }) => shares[at]);
     const shares = own.flatMap((item) => item.shares[at] ?? []);
     const { rows, unresolved } = await fillReferences(run.tx, output, shares, { create: true });
     for (const [row, why] of unresolved)
-      failed.push({ ...required(own[row], 'an item'), problem: problemOf(why), curable: false });
+      failed.push({ ...required(own[row], 'an item'), problem: problemOf(why) });
     const whole = rows.filter((_, row) => !unresolved.has(row));
     if (whole.length === 0) continue;
     await ensurePartitions(run.tx, output.layout, whole);

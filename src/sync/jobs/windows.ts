@@ -1,12 +1,6 @@
 import { required } from '../../common/required.js';
 import type { Follower, LostPosition, SourceSession, WindowPart } from '../../source/types.js';
-import type { TwinState } from '../../state/twins.js';
-import type { TwinPlan } from '../../plan/types.js';
-
-export interface Member {
-  readonly twin: TwinPlan;
-  readonly state: TwinState;
-}
+import type { Member } from '../lifecycle/due.js';
 
 export interface Reading extends Member {
   readonly session: SourceSession;
@@ -17,10 +11,11 @@ export function followerOf({ twin, state }: Member): Follower {
   return { feed: twin.feed, position: required(state.position, 'a position') };
 }
 
-/** Opens one window on each of the members' sources, and confirms them all after `work`. */
+/** Opens one window on each of the members' sources, and confirms them all after `work`. `inSteps` cuts a backlog. */
 export async function withWindows<Result>(
   members: readonly Member[],
   work: (readings: readonly Reading[]) => Promise<Result>,
+  inSteps: boolean,
 ): Promise<Result> {
   // Always in one order, so that two jobs cannot each hold the connection that the other waits for.
   const sources = [...new Set(members.map(({ twin }) => twin.source))].sort((a, b) =>
@@ -31,18 +26,22 @@ export async function withWindows<Result>(
     const source = sources[at];
     if (!source) return work(members.map((member) => required(readings.get(member), 'a reading')));
     const own = members.filter(({ twin }) => twin.source === source);
-    return source.withWindow(own.map(followerOf), async (window) => {
-      own.forEach((member, index) => {
-        readings.set(member, {
-          ...member,
-          session: window.session,
-          part: required(window.parts[index], 'a part'),
+    return source.withWindow(
+      own.map(followerOf),
+      async (window) => {
+        own.forEach((member, index) => {
+          readings.set(member, {
+            ...member,
+            session: window.session,
+            part: required(window.parts[index], 'a part'),
+          });
         });
-      });
-      const result = await open(at + 1);
-      await window.confirm();
-      return result;
-    });
+        const result = await open(at + 1);
+        await window.confirm();
+        return result;
+      },
+      { inSteps },
+    );
   };
   return open(0);
 }

@@ -1,3 +1,5 @@
+import type { Warning } from '../../source/types.js';
+import { type Decision, FIRST_COPY, type Restart } from './decide.js';
 import type { TwinDescription } from '../../state/registry.js';
 import { labelOf } from '../../target/sql.js';
 import { fieldOf } from '../../plan/fields.js';
@@ -28,4 +30,22 @@ export function describeTwin(twin: TwinPlan, group: Group): TwinDescription {
       }),
     })),
   };
+}
+
+const CONSEQUENCES: Record<Restart['action'], string> = {
+  readAgain: 'read every row again',
+  rekey: 'read every row again, and give each row its new key',
+  matchAgain: 'read every row again, and match rows by key alone',
+};
+
+/** For the commands that only tell what a sync would do. */
+export function restartWarning(decision: Decision | undefined): Warning[] {
+  if (!decision || !('reason' in decision) || decision.reason === FIRST_COPY) return [];
+  const reason = decision.reason.replace(/\.$/, '');
+  return [
+    {
+      message: `The next sync will ${CONSEQUENCES[decision.action]}: ${reason}.`,
+      remedy: 'Nothing needs to be done.',
+    },
+  ];
 }

@@ -1,192 +1,153 @@
-import { asTwinsyncError, reactionTo, TwinsyncError } from '../../common/errors.js';
-import { migrate } from '../../state/migrations.js';
-import { type OwnedTable, recordOwnedTables, registerTwins, retireOthers } from '../../state/registry.js';
-import type { Request } from '../../state/twins.js';
+import { Gate } from '../../common/gate.js';
+import { withFindings } from '../../plan/groups.js';
+import { type PlanInputs, tablesOf } from '../../plan/index.js';
+import type { Pipeline } from '../../plan/pipeline.js';
+import type { Finding, Group, Plan } from '../../plan/types.js';
+import { migrate, STATE_FORMAT, stateVersion } from '../../state/migrations.js';
+import { recordOwnedTable, recordProject, registerTwins, renameTwin } from '../../state/registry.js';
+import { requestResync } from '../../state/twins.js';
+import type { Target } from '../../target/connection.js';
 import { statementsFor } from '../../target/ddl.js';
-import { isEmpty } from '../../target/rows.js';
-import { labelOf } from '../../target/sql.js';
-import type { Queryable, Transaction } from '../../target/transaction.js';
+import type { Transaction } from '../../target/transaction.js';
+import { changeTables } from './change-tables.js';
 import { describeTwin } from './describe.js';
-import { type Pipeline, readSources } from '../../plan/pipeline.js';
-import { isSameSource } from '../../plan/synced-with.js';
-import { type Draft, draftPlan, type PlanInputs, tablesOf } from '../../plan/index.js';
-import { isKeyless } from '../../plan/source-side.js';
-import type { Finding, Group, Plan, TwinPlan } from '../../plan/types.js';
+import { assertCanStart, editedTwins } from './findings.js';
+import { findRemoved, projectOf } from './projects.js';
+import { chosenGroups, type Intent, planInputs, type Survey, survey, unownedKeyless } from './survey.js';
 
-/** What a command is after. */
-export interface Intent {
-  /** With their groups; all when absent. */
-  readonly twins?: readonly string[];
-  /** For the twins named, not for the rest of their groups. */
-  readonly request?: Request;
+export interface Installing {
+  readonly intent: Intent;
+  /** Whether this process makes its mapping of a twin the current one, in the state that `installation` names. */
+  readonly takesOver: (twin: string, installation: string) => boolean;
+  /** It is a command's first plan, which writes nothing unless its new and edited twins can start. */
+  readonly isFirst: boolean;
 }
 
-export const isNamed = ({ twins }: Intent, name: string): boolean => twins?.includes(name) ?? true;
+/** Makes a plan, and readies the tables and the state for the twins that this process speaks for. */
+export async function install(pipeline: Pipeline, { intent, takesOver, isFirst }: Installing): Promise<Plan> {
+  const inputs = await planInputs(pipeline);
+  let plan = await survey(pipeline, inputs, intent);
+  if (isFirst) await assertCanStart(pipeline, plan, chosenGroups(plan, intent));
+  const isLeading = pipeline.specs.some(({ name }) => takesOver(name, plan.installation));
+  if (plan.registry.format !== STATE_FORMAT && !isLeading) return plan;
 
-export function chosenGroups({ groups }: Plan, intent: Intent): Group[] {
-  return groups.filter(({ members }) => members.some((name) => isNamed(intent, name)));
-}
-
-export async function planInputs(pipeline: Pipeline, intent: Intent): Promise<PlanInputs> {
-  const requestFor = (name: string): Request => (isNamed(intent, name) ? (intent.request ?? {}) : {});
-  return { specs: pipeline.specs, sourced: await readSources(pipeline), tenant: pipeline.tenant, requestFor };
-}
-
-/** One error for several findings, which are then listed with their own remedies. */
-export function errorFor(findings: readonly Finding[]): TwinsyncError {
-  const told = ({ twin, error }: Finding): string =>
-    /^SOURCE_(UNREACHABLE|LOGIN)/.test(error.code) || error.message.includes(`${twin}.`)
-      ? error.message
-      : `${twin}: ${error.message}`;
-  const [first, ...more] = [...new Map(findings.map((finding) => [told(finding), finding])).values()];
-  if (!first) throw new Error('There is no finding to report.');
-  if (more.length === 0) return new TwinsyncError(first.error.code, told(first), first.error.remedy);
-  const lines = [first, ...more].map((finding) => `- ${told(finding)} ${finding.error.remedy}`);
-  return new TwinsyncError(
-    first.error.code,
-    `${lines.length} problems:\n${lines.join('\n')}`,
-    'Correct them, and run again.',
-  );
-}
-
-/** For twins that have never been synced: what only a look at the rows can tell. */
-export async function findRowProblems(
-  db: Queryable,
-  draft: Draft,
-  groups: readonly Group[],
-): Promise<Finding[]> {
-  const findings: Finding[] = [];
-  const synced = new Set(draft.registry.twins.flatMap(({ name, syncedWith }) => (syncedWith ? [name] : [])));
-  for (const twin of groups.flatMap((group) => group.twins)) {
-    try {
-      if (twin.keyIsDeclared && !synced.has(twin.name)) await twin.source.assertKeyIsUnique(twin.selection);
-      for (const table of unownedKeyless(draft, twin)) {
-        if (await isEmpty(db, table)) continue;
-        throw new TwinsyncError(
-          'TARGET_MISMATCH',
-          `${labelOf(table)} has rows, and without a key they cannot be told from synced ones.`,
-          'Give the twin a key, or a table of its own.',
-        );
-      }
-    } catch (error) {
-      findings.push({ twin: twin.name, error: asTwinsyncError(error) });
-    }
+  const ownGroups = (of: Survey): Group[] => {
+    const current = new Map(of.registry.twins.map(({ name, currentMapping }) => [name, currentMapping]));
+    return chosenGroups(of, intent).map((group) => ({
+      ...group,
+      twins: group.twins.filter(
+        (twin) => takesOver(twin.name, of.installation) || current.get(twin.name) === twin.currentMapping,
+      ),
+    }));
+  };
+  const needsDdl = (): boolean => statementsFor(tablesOf(ownGroups(plan)), plan.features.schemas).length > 0;
+  if (plan.registry.format !== STATE_FORMAT || needsDdl()) {
+    await migrate(pipeline.target);
+    plan = await alone(pipeline.target, () => withTables(pipeline, inputs, intent, ownGroups));
   }
-  return findings;
-}
 
-function unownedKeyless({ tables }: Draft, twin: TwinPlan): TwinPlan['outputs'][number]['layout']['table'][] {
-  if (!isKeyless(twin.spec)) return [];
-  return twin.outputs
-    .map(({ layout }) => layout.table)
-    .filter((table) => tables.existing(table) && !tables.ownership(table));
-}
-
-/** Throws the problems of new or edited twins. One that has befallen a synced twin only stops that twin's group. */
-export async function assertCanStart(
-  pipeline: Pipeline,
-  draft: Draft,
-  groups: readonly Group[],
-): Promise<void> {
-  const synced = new Map(draft.registry.twins.map(({ name, syncedWith }) => [name, syncedWith?.fingerprint]));
-  const edited = new Set(
-    pipeline.specs.flatMap(({ name, fingerprint }) => (synced.get(name) === fingerprint ? [] : [name])),
+  const groups = ownGroups(plan);
+  await pipeline.target.patiently((tx) => register(tx, pipeline, plan, groups, isLeading));
+  const hasIds = groups.every(({ twins }) =>
+    twins.every(({ outputs }) => outputs.every(({ id }) => id !== 0)),
   );
-  const fatal = [
-    ...groups
-      .flatMap((group) => group.findings)
-      .filter(({ twin, error }) => edited.has(twin) && reactionTo(error) !== 'retry'),
-    ...(await findRowProblems(pipeline.target, draft, groups)),
-  ];
-  if (fatal.length > 0) throw errorFor(fatal);
+  return hasIds
+    ? plan
+    : stopping(
+        await survey(pipeline, inputs, intent),
+        plan.groups.flatMap(({ findings }) => findings),
+      );
 }
 
-/** The first plan of a command that puts its mappings in force. It writes nothing unless they can start. */
-export async function prepareToLead(pipeline: Pipeline, intent: Intent): Promise<Plan> {
-  const inputs = await planInputs(pipeline, intent);
-  const draft = await draftPlan(pipeline.target, inputs);
-  await assertCanStart(pipeline, draft, chosenGroups(draft, intent));
-  await migrate(pipeline.target);
-  return install(pipeline, inputs, intent, () => true);
+/** For a command that writes but does not lead: takes on an older state, if it was synced with these very mappings. */
+export async function upgrade(pipeline: Pipeline): Promise<void> {
+  const format = await stateVersion(pipeline.target);
+  if (format === 0 || format === STATE_FORMAT) return;
+  const plan = await survey(pipeline, await planInputs(pipeline), {});
+  if (editedTwins(pipeline, plan).size === 0)
+    await install(pipeline, { intent: {}, takesOver: () => true, isFirst: true });
 }
 
-/** A later plan. It only touches groups whose mappings are these, or that `takesOver`. */
-export async function replan(
-  pipeline: Pipeline,
-  intent: Intent,
-  takesOver: (group: Group) => boolean,
-): Promise<Plan> {
-  return install(pipeline, await planInputs(pipeline, intent), intent, takesOver);
+const gates = new WeakMap<Target, Gate>();
+
+/** Keeps other processes from changing tables meanwhile. The lock takes a connection, so only one task waits for it. */
+function alone<Result>(target: Target, work: () => Promise<Result>): Promise<Result> {
+  const gate = gates.get(target) ?? new Gate(1);
+  gates.set(target, gate);
+  return gate.pass(() =>
+    target.patiently(async (tx) => {
+      await tx.lock('ddl');
+      return work();
+    }),
+  );
 }
 
-async function install(
+async function withTables(
   pipeline: Pipeline,
   inputs: PlanInputs,
   intent: Intent,
-  takesOver: (group: Group) => boolean,
-): Promise<Plan> {
-  return pipeline.target.transaction(async (tx) => {
-    await tx.lock('ddl');
-    const draft = await draftPlan(tx, inputs);
-    const currentMapping = new Map(draft.registry.twins.map((twin) => [twin.name, twin.currentMapping]));
-    const groups = chosenGroups(draft, intent).filter(
-      (group) =>
-        group.findings.length === 0 &&
-        (takesOver(group) ||
-          group.twins.every((twin) => currentMapping.get(twin.name) === twin.currentMapping)),
-    );
-    const statements = statementsFor(tablesOf(groups), draft.features.schemas);
-    for (const statement of statements) {
-      pipeline.logger.debug({ statement }, 'changing the target');
-      await tx.execute(statement);
-    }
-    await register(tx, pipeline, draft, groups);
-    if (!intent.twins && groups.some(takesOver))
-      await retireOthers(
-        tx,
-        pipeline.tenant.name,
-        pipeline.specs.map(({ name }) => name),
-      );
-    const isComplete = groups.every(({ twins }) =>
-      twins.every(({ outputs }) => outputs.every(({ id }) => id !== 0)),
-    );
-    return statements.length === 0 && isComplete ? draft : draftPlan(tx, inputs);
-  });
+  ownGroups: (plan: Survey) => Group[],
+): Promise<Survey> {
+  const before = await survey(pipeline, inputs, intent);
+  const failures = await changeTables(pipeline, ownGroups(before), before.features.schemas);
+  return stopping(await survey(pipeline, inputs, intent), failures);
+}
+
+function stopping(plan: Survey, findings: readonly Finding[]): Survey {
+  return findings.length === 0
+    ? plan
+    : { ...plan, groups: plan.groups.map((group) => withFindings(group, findings)) };
 }
 
 async function register(
   tx: Transaction,
-  { tenant }: Pipeline,
-  draft: Draft,
+  pipeline: Pipeline,
+  plan: Survey,
   groups: readonly Group[],
+  isLeading: boolean,
 ): Promise<void> {
-  const made = tablesOf(groups).flatMap(({ design, existing }) =>
-    existing ? [] : [{ ...design, created: true }],
-  );
-  const taken = groups.flatMap(({ twins }) => twins).flatMap((twin) => unownedKeyless(draft, twin));
-  const empty: OwnedTable[] = [];
-  for (const table of taken) if (await isEmpty(tx, table)) empty.push({ ...table, created: false });
-  await recordOwnedTables(tx, [...made, ...empty]);
-
-  const madeLabels = new Set(made.map(labelOf));
-  const bases = new Map(draft.registry.twins.map(({ name, syncedWith }) => [name, syncedWith]));
-  const registrations = groups.flatMap((group) =>
-    group.twins.map((twin) => {
-      const was = bases.get(twin.name)?.source;
-      const tables = twin.outputs.flatMap(({ layout, history, closure, references }) => [
-        ...[layout.table, history ?? [], closure?.table ?? []].flat(),
-        ...references.map(({ finder }) => finder.table),
-      ]);
-      return {
+  const { tenant, specs } = pipeline;
+  const twins = groups.flatMap((group) => group.twins);
+  const registered = new Map(plan.registry.twins.map((twin) => [twin.name, twin]));
+  await tx.lock('registry');
+  for (const [name, formerName] of isLeading ? plan.renames : []) {
+    const twin = registered.get(name);
+    if (twin) await renameTwin(tx, twin, formerName);
+  }
+  for (const { schema, name } of twins.flatMap((twin) => unownedKeyless(plan, twin)))
+    await recordOwnedTable(tx, { schema, name, created: false });
+  await registerTwins(
+    tx,
+    tenant.name,
+    groups.flatMap((group) =>
+      group.twins.map((twin) => ({
         name: twin.name,
         currentMapping: twin.currentMapping,
         outputs: twin.outputs.map(({ spec }) => spec.name),
         description: describeTwin(twin, group),
-        rewrite:
-          tables.some((table) => madeLabels.has(labelOf(table))) ||
-          (was !== undefined && !isSameSource(was, twin.syncedWith.source)),
-      };
-    }),
+      })),
+    ),
   );
-  await registerTwins(tx, tenant.name, registrations);
+  if (isLeading)
+    await recordProject(
+      tx,
+      tenant.name,
+      projectOf(pipeline),
+      specs.map(({ name }) => name),
+      findRemoved(plan.registry, pipeline),
+    );
+
+  // Jobs decide anew only where the digest differs, which some reasons to start over do not show in.
+  const unnoticed = twins.filter(({ name, syncedWith }) => {
+    const [known, decision] = [registered.get(name), plan.decisions.get(name)];
+    const isAskedFor = decision && 'reason' in decision && decision.reason === 'resync';
+    const mayGoUnseen =
+      known?.syncedWith && (known.syncedWith.digest ?? syncedWith.digest) === syncedWith.digest;
+    return mayGoUnseen && decision?.action !== 'continue' && !isAskedFor;
+  });
+  if (unnoticed.length > 0)
+    await requestResync(
+      tx,
+      unnoticed.map(({ id }) => id),
+    );
 }

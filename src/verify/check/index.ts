@@ -6,7 +6,7 @@ import { labelOf, quoteName } from '../../target/sql.js';
 import type { Pipeline } from '../../plan/pipeline.js';
 import { Designer } from '../../plan/design.js';
 import { misfits } from '../../plan/fit.js';
-import { type Draft, draftPlan, tablesOf } from '../../plan/index.js';
+import { type Draft, tablesOf } from '../../plan/index.js';
 import {
   holdAgainstSource,
   isKeyless,
@@ -14,7 +14,11 @@ import {
   type SourcedTwin,
   type SourceOutcome,
 } from '../../plan/source-side.js';
-import { findRowProblems } from '../../sync/lifecycle/install.js';
+import { findRepeatedKeys } from '../../sync/lifecycle/findings.js';
+import { planInputs, type Survey, survey } from '../../sync/lifecycle/survey.js';
+import type { Oversight } from '../subject.js';
+import { adoptionWarnings } from './adoptions.js';
+import { restartWarning } from '../../sync/lifecycle/describe.js';
 import { lossesOf } from './losses.js';
 
 export interface CheckFinding extends Warning {
@@ -54,8 +58,12 @@ export function errorFinding(
 }
 
 /** Holds a pipeline's twins against both databases, each as far as it answers. Writes nothing. */
-export async function checkPipeline(pipeline: Pipeline, queueIsInTarget: boolean): Promise<PipelineCheck> {
-  const { specs, tenant, target } = pipeline;
+export async function checkPipeline(
+  pipeline: Pipeline,
+  queueIsInTarget: boolean,
+  oversight: Oversight,
+): Promise<PipelineCheck> {
+  const { specs, tenant } = pipeline;
   const findings: CheckFinding[] = [];
   const fail = (twin: string | null, thrown: unknown): void =>
     void findings.push(errorFinding(tenant.name, twin, asTwinsyncError(thrown)));
@@ -67,13 +75,15 @@ export async function checkPipeline(pipeline: Pipeline, queueIsInTarget: boolean
   const sourced = await readEverySource(pipeline, (error) => fail(null, error));
   for (const [name, outcome] of sourced)
     for (const error of Array.isArray(outcome) ? outcome : bindingErrors(outcome)) fail(name, error);
-  let draft: Draft | undefined;
+  let draft: Survey | undefined;
   try {
-    draft = await draftPlan(target, { specs, sourced, tenant, requestFor: () => ({}) });
+    draft = await survey(pipeline, await planInputs(pipeline, () => Promise.resolve(sourced)), {});
     for (const error of await deniedRights(pipeline, draft, queueIsInTarget)) fail(null, error);
     for (const { twin, error } of draft.groups.flatMap((group) => group.findings)) fail(twin, error);
     for (const { twin, error } of misfitsWithoutSource(draft)) fail(twin, error);
-    for (const { twin, error } of await findRowProblems(target, draft, draft.groups)) fail(twin, error);
+    for (const { twin, error } of await findRepeatedKeys(draft, draft.groups)) fail(twin, error);
+    for (const [twin, warning] of await adoptionWarnings(pipeline, draft, oversight)) warn(twin, [warning]);
+    for (const [twin, decision] of draft.decisions) warn(twin, restartWarning(decision));
   } catch (error) {
     fail(null, error);
   }
@@ -95,8 +105,11 @@ export async function checkPipeline(pipeline: Pipeline, queueIsInTarget: boolean
     guarantee: feed.guarantee,
     upgrade: feed.upgrade,
   }));
-  const sound = draft?.groups.filter(({ members, twins }) => twins.length === members.length) ?? [];
-  return { findings, twins, statements: statementsFor(tablesOf(sound), draft?.features.schemas ?? []) };
+  return {
+    findings,
+    twins,
+    statements: statementsFor(tablesOf(draft?.groups ?? []), draft?.features.schemas ?? []),
+  };
 }
 
 /** The twins of a source that fails have no outcome. */

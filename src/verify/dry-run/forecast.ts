@@ -1,5 +1,6 @@
 import type { Problem } from '../../common/errors.js';
 import type { TwinPlan } from '../../plan/types.js';
+import type { Warning } from '../../source/types.js';
 import type { Mismatch } from '../compare-output.js';
 import type { Verdict } from '../compare.js';
 import { type NamedKey, namedKey, sourceKeyOf } from '../findings.js';
@@ -22,6 +23,9 @@ const LONGEST_VALUE = 80;
 /** What a sync would do for one twin. */
 export class Forecast {
   readonly counts = { insert: 0, update: 0, delete: 0, park: 0 };
+  /** Rows that twinsync did not write and would take over, and those of them that would get other values. */
+  adopted = 0;
+  overwritten = 0;
   problem: Problem | undefined;
   /** Rows that would leave, by output. */
   readonly leaving = new Map<Mismatch['output'], number>();
@@ -31,6 +35,19 @@ export class Forecast {
 
   get changes(): SampleChange[] {
     return this.samples.map(({ change }) => change);
+  }
+
+  get adoptionWarnings(): Warning[] {
+    if (this.adopted === 0) return [];
+    const message = `Rows that twinsync did not write have the keys of source rows: ${this.adopted} would be adopted, and ${this.overwritten} of them overwritten.`;
+    return [
+      { message, remedy: 'If they are other records, key the twin by something else, or set adopt: false.' },
+    ];
+  }
+
+  adopt(rows: readonly Mismatch[]): void {
+    this.adopted += rows.length;
+    this.overwritten += rows.filter(({ kind }) => kind === 'different').length;
   }
 
   count(action: Exclude<SampleChange['action'], 'park'>, verdict: Verdict, mismatch: Mismatch): void {

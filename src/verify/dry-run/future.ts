@@ -1,21 +1,18 @@
 import type { MappedValue, Match } from '../../model/spec.js';
-import { canonicalFor } from '../../target/canonical.js';
+import { folded as foldedCell } from '../../plan/row-names.js';
 import type { Looseness } from '../../target/find.js';
 import type { Cell } from '../../target/sql.js';
 import type { Share } from '../../sync/apply/map.js';
 import type { Finder, FinderPart, Group, OutputPlan, Reference, TwinPlan } from '../../plan/types.js';
 import { TextSet } from '../hashes.js';
 
-/** As the target's search compares it. */
 function folded({ columns: [column], looseness }: FinderPart & { looseness: Looseness }, cell: Cell): Cell {
-  if (cell === null || !column) return cell;
-  const text = canonicalFor(column)(cell);
-  if (looseness === 'exact') return text;
-  return (looseness === 'case' ? text.toLowerCase() : text).replace(/ +$/, '');
+  return column ? foldedCell(column, looseness, cell) : cell;
 }
 
 /** What a finder would look for, spelled one way. It needs no id, so it can name a row that is not there yet. */
-function soughtBy({ parts }: Finder, match: Match | null): unknown {
+function soughtBy({ parts, sourceKeyOf }: Finder, match: Match | null): unknown {
+  if (match && sourceKeyOf) return sourceKeyOf(match);
   return (
     match &&
     parts.map((part, at) => {
@@ -71,9 +68,9 @@ export class FutureRows {
     );
   }
 
-  add(output: OutputPlan, share: Share): void {
+  add(output: OutputPlan, sourceKey: string, share: Share): void {
     for (const finder of this.finders.get(output) ?? [])
-      this.rows.add(named(finder, foundAs(finder, output, share)));
+      this.rows.add(named(finder, finder.sourceKeyOf ? sourceKey : foundAs(finder, output, share)));
   }
 
   /** The first of the references that will still find nothing. A lookup makes what it misses. */

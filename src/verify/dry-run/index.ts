@@ -2,6 +2,7 @@ import { asTwinsyncError } from '../../common/errors.js';
 import { countRows } from '../../state/key-map.js';
 import { isKeyless } from '../../plan/source-side.js';
 import type { Group } from '../../plan/types.js';
+import type { Survey } from '../../sync/lifecycle/survey.js';
 import { Judge } from './judge.js';
 import { Forecast } from './forecast.js';
 import { walkAsSyncWould } from './walk.js';
@@ -13,25 +14,28 @@ import { type Inspection, type Subject, subjectOf } from '../subject.js';
 /** What a sync would do for a group, parents first. */
 export async function forecastGroup(
   inspection: Inspection,
+  plan: Survey,
   group: Group,
-  allowMassDelete: boolean,
+  mayDeleteMuch: (twin: string) => boolean,
 ): Promise<Forecast[]> {
   const future = new FutureRows(group);
   const forecasts = group.twins.map((twin) => new Forecast(twin));
-  const judge = new Judge(future, forecasts);
+  const judge = new Judge(plan, future, forecasts);
   const scanned: [Subject, Forecast][] = [];
   for (const twin of future.metTooLate.filter(({ spec }) => !isKeyless(spec))) {
-    await walkAsSyncWould(await subjectOf(inspection, group, twin), (_, verdicts) => {
-      for (const { output, share } of verdicts.flatMap(({ mismatches }) => mismatches))
-        if (share) future.add(output, share);
+    await walkAsSyncWould(await subjectOf(inspection, twin), plan, (_, verdicts) => {
+      for (const { output, share, sourceKey } of verdicts.flatMap(({ mismatches }) => mismatches))
+        if (share) future.add(output, sourceKey, share);
     });
   }
   for (const forecast of forecasts) {
     try {
-      const subject = await subjectOf(inspection, group, forecast.twin);
-      if (isKeyless(forecast.twin.spec)) await forecastKeyless(subject, forecast, future, allowMassDelete);
+      const subject = await subjectOf(inspection, forecast.twin);
+      if (isKeyless(forecast.twin.spec))
+        await forecastKeyless(subject, forecast, future, mayDeleteMuch(forecast.twin.name));
       else if (
-        (await walkAsSyncWould(subject, (tx, verdicts) => judge.judge(tx, subject, forecast, verdicts))).scans
+        (await walkAsSyncWould(subject, plan, (tx, verdicts) => judge.judge(tx, subject, forecast, verdicts)))
+          .scans
       )
         scanned.push([subject, forecast]);
     } catch (error) {
@@ -40,7 +44,7 @@ export async function forecastGroup(
     }
   }
   judge.finish();
-  for (const [{ pipeline }, forecast] of allowMassDelete ? [] : scanned) {
+  for (const [{ pipeline }, forecast] of scanned.filter(([{ twin }]) => !mayDeleteMuch(twin.name))) {
     for (const [{ id, label }, rows] of forecast.leaving)
       forecast.problem ??= massDelete(label, await countRows(pipeline.target, id), rows)?.toJSON();
   }

@@ -1,8 +1,12 @@
 import { findHolders, type Holder } from '../../state/key-map.js';
-import { findParked } from '../../state/survey.js';
+import { adopts } from '../../sync/apply/identity.js';
+import { notAdopted } from '../../sync/apply/write.js';
+import { isFirstCopy } from '../../sync/lifecycle/decide.js';
+import type { Survey } from '../../sync/lifecycle/survey.js';
+import { findFormerKeys, findParked } from '../../state/survey.js';
 import { findRefused } from '../../target/compare.js';
 import type { Transaction } from '../../target/transaction.js';
-import { isolate } from '../../sync/apply/bisect.js';
+import { bisect } from '../../sync/apply/bisect.js';
 import type { OutputPlan } from '../../plan/types.js';
 import type { Mismatch } from '../compare-output.js';
 import type { Verdict } from '../compare.js';
@@ -12,7 +16,7 @@ import { TextSet } from '../hashes.js';
 import type { Subject } from '../subject.js';
 
 /** Failures that only a write can show. A row that is parked for one is taken to stay so. */
-const UNFORESEEABLE = /unique constraint|foreign key|trigger|still refers/;
+const UNFORESEEABLE = /unique constraint|foreign key|trigger|policy|still refers/;
 
 const areHalves = (a: OutputPlan, b: OutputPlan): boolean =>
   a.spec.yieldsTo === b.spec.name || b.spec.yieldsTo === a.spec.name;
@@ -37,6 +41,7 @@ export class Judge {
   private readonly contests: Contest[] = [];
 
   constructor(
+    private readonly plan: Survey,
     private readonly future: FutureRows,
     private readonly forecasts: readonly Forecast[],
   ) {}
@@ -76,13 +81,31 @@ export class Judge {
         .filter((holder) => holder.output !== output.id || holder.sourceKey !== sourceKey)
         .flatMap((holder) => output.coOwners.find(({ id }) => id === holder.output) ?? []);
 
+    const ours = await formerlySynced(tx, this.plan, subject, verdicts);
+    const strangersOf = ({ mismatches }: Verdict): Mismatch[] =>
+      mismatches.filter(
+        (one) =>
+          one.output.layout.ownsRows &&
+          one.meetsRow &&
+          !holders.has(rowOf(one.output, one.normalisedKey)) &&
+          !ours.has(rowOf(one.output, one.normalisedKey)),
+      );
     const accepted = verdicts.filter((verdict) => {
+      const strangers = strangersOf(verdict);
+      const kept = strangers.find(
+        ({ output, kind }) => kind === 'different' && !this.adopts(subject, output),
+      );
       const stays = [parked.get(verdict.key)?.message ?? []]
         .flat()
         .find((message) => UNFORESEEABLE.test(message));
       const reason =
-        verdict.refusal?.message ?? refused.get(verdict.key) ?? this.obstacleTo(verdict) ?? stays;
+        verdict.refusal?.message ??
+        refused.get(verdict.key) ??
+        this.obstacleTo(verdict) ??
+        stays ??
+        (kept && notAdopted(kept.output).message);
       if (reason !== undefined) forecast.park(verdict, reason);
+      else forecast.adopt(strangers);
       return reason === undefined && this.admit(forecast, verdict, othersAt);
     });
     for (const verdict of accepted) this.count(forecast, verdict, othersAt);
@@ -104,6 +127,12 @@ export class Judge {
     }
   }
 
+  private adopts({ twin }: Subject, output: OutputPlan): boolean {
+    const { scan } = this.plan.registry.twins.find(({ id }) => id === twin.id) ?? {};
+    const isFirst = isFirstCopy(this.plan.decisions.get(twin.name), twin.name, output.spec.name);
+    return adopts(twin, output, isFirst || scan?.firstCopy?.includes(output.spec.name) === true);
+  }
+
   private obstacleTo({ mismatches }: Verdict): string | undefined {
     for (const { output, share, unresolved, kind, isNew } of mismatches) {
       if (!share) continue;
@@ -121,7 +150,7 @@ export class Judge {
 
   private ownersOf(columnWriter: OutputPlan): OutputPlan[] {
     return this.forecasts.flatMap(({ twin }) =>
-      twin.outputs.filter(({ columnWriters }) => columnWriters.includes(columnWriter)),
+      twin.outputs.filter(({ label, layout }) => layout.ownsRows && label === columnWriter.label),
     );
   }
 
@@ -133,7 +162,7 @@ export class Judge {
   ): boolean {
     const held = verdict.mismatches.flatMap((mismatch) => {
       const { output, share, normalisedKey, isNew, oldNormalisedKey } = mismatch;
-      if (share) this.future.add(output, share);
+      if (share) this.future.add(output, mismatch.sourceKey, share);
       if (share && (isNew || mismatch.kind === 'missing'))
         this.arriving.add(output.spec.name + keyAs(output, share));
       if (oldNormalisedKey != null && oldNormalisedKey !== normalisedKey)
@@ -169,6 +198,27 @@ export class Judge {
   }
 }
 
+/** The rows that are twinsync's although the key map does not say so: soft-deleted, on their way out, or to be re-keyed. */
+async function formerlySynced(
+  tx: Transaction,
+  plan: Survey,
+  { twin, recorded }: Subject,
+  verdicts: readonly Verdict[],
+): Promise<Set<string>> {
+  const ours = new Set<string>();
+  for (const output of twin.outputs.filter(({ id }) => id !== 0)) {
+    const keys = verdicts.flatMap(({ mismatches }) =>
+      mismatches.flatMap((one) => (one.output === output && one.meetsRow ? (one.normalisedKey ?? []) : [])),
+    );
+    if (keys.length === 0) continue;
+    const isRematched =
+      !recorded.includes(output) && !isFirstCopy(plan.decisions.get(twin.name), twin.name, output.spec.name);
+    for (const key of isRematched ? keys : await findFormerKeys(tx, output.id, keys))
+      ours.add(rowOf(output, key));
+  }
+  return ours;
+}
+
 /** By source key, why the table would refuse a row on its own. */
 async function refusals(
   tx: Transaction,
@@ -181,9 +231,9 @@ async function refusals(
   const unknown = new Set(written.flatMap(({ unresolved }) => unresolved.flatMap(({ at }) => at)));
   const known = { ...layout, columns: layout.columns.filter((_, at) => !unknown.has(at)) };
   if (known.columns.length === 0) return reasons;
-  const unfit = await isolate(written, async (some) => {
+  const unfit = await bisect(written, async (some) => {
     const rows = some.map(({ cells }) => cells.filter((_, at) => !unknown.has(at)));
-    for (const [at, { message }] of await tx.attempt(() => findRefused(tx, known, rows)))
+    for (const [at, { message }] of await tx.rehearse(() => findRefused(tx, known, rows)))
       reasons.set(some[at]?.sourceKey ?? '', message);
   });
   for (const { row, error } of unfit) reasons.set(row.sourceKey, error.message);

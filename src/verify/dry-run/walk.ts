@@ -1,6 +1,5 @@
-import { readTwins } from '../../state/twins.js';
 import type { Transaction } from '../../target/transaction.js';
-import { scanDue } from '../../sync/lifecycle/due.js';
+import type { Survey } from '../../sync/lifecycle/survey.js';
 import { compareKeys, type Verdict } from '../compare.js';
 import { TextSet } from '../hashes.js';
 import { passOver, unsettledKeysOf } from '../pass.js';
@@ -9,16 +8,11 @@ import { chunks, readingBoth, type Subject } from '../subject.js';
 export type OnVerdicts = (tx: Transaction, verdicts: readonly Verdict[]) => Promise<void> | void;
 
 /** The keys that the feed would bring; undefined where the twin would be scanned. */
-async function changedKeys({ twin, pipeline, stored, signal }: Subject): Promise<Set<string> | undefined> {
+async function changedKeys({ twin, signal }: Subject, plan: Survey): Promise<Set<string> | undefined> {
   const { source, feed } = twin;
-  const [state] = twin.id === 0 ? [] : await readTwins(pipeline.target, [twin.id]);
-  const tables = twin.outputs.flatMap(({ layout, references }) => [
-    layout.table,
-    ...references.map(({ finder }) => finder.table),
-  ]);
-  if (!state?.position || feed.kind === 'scan' || state.scan?.reads === 'rows' || !tables.every(stored))
-    return undefined;
-  if (scanDue(twin, state, pipeline.tuning)?.restarts) return undefined;
+  const state = plan.registry.twins.find(({ id }) => id === twin.id);
+  const goesOn = plan.decisions.get(twin.name)?.action === 'continue' && state?.scan?.reads !== 'rows';
+  if (!goesOn || !state?.position || feed.kind === 'scan') return undefined;
   await source.settle([feed], signal ?? new AbortController().signal);
   return source.withWindow([{ feed, position: state.position }], async ({ parts: [part] }) => {
     if (!part || 'lost' in part) return undefined;
@@ -30,7 +24,11 @@ async function changedKeys({ twin, pipeline, stored, signal }: Subject): Promise
 }
 
 /** Compares just the rows that a sync would read, each once. Tells whether a scan would be what finds the deletes. */
-export async function walkAsSyncWould(subject: Subject, judge: OnVerdicts): Promise<{ scans: boolean }> {
+export async function walkAsSyncWould(
+  subject: Subject,
+  plan: Survey,
+  judge: OnVerdicts,
+): Promise<{ scans: boolean }> {
   const judged = new TextSet();
   const judgeKeys = async (keys: readonly string[]): Promise<void> => {
     for (const some of chunks(
@@ -42,7 +40,7 @@ export async function walkAsSyncWould(subject: Subject, judge: OnVerdicts): Prom
       });
     }
   };
-  const changed = await changedKeys(subject);
+  const changed = await changedKeys(subject, plan);
   const unsettled = await unsettledKeysOf(subject);
   await judgeKeys([...unsettled, ...(changed ?? [])]);
   const scans = !changed || !subject.twin.feed.seesDeletes;

@@ -1,0 +1,52 @@
+import type { TwinState } from '../state/twins.js';
+import { isOutdated, isStopped } from '../sync/lifecycle/due.js';
+import { chosenGroups } from '../sync/lifecycle/survey.js';
+import { haveChanged } from '../target/versions.js';
+import type { DatedPlan, Lane } from './lane.js';
+import { STOP_MS } from './work.js';
+
+/** How often the target is asked whether a table has changed. Very many tables take longer, and are asked less often. */
+const LOOK_MS = 1000;
+const SHARE_OF_TIME = 1 / 20;
+
+/** Tells a scheduler when its plan no longer fits. Jobs find that out for themselves, but a quiet twin has none. */
+export class PlanWatch {
+  private nextLookAt = 0;
+  private foreignMappings = '';
+
+  constructor(private readonly lane: Lane) {}
+
+  async isOutOfDate(plan: DatedPlan, states: ReadonlyMap<number, TwinState>): Promise<boolean> {
+    const groups = chosenGroups(plan, this.lane.intent);
+    const twins = groups.flatMap((group) => group.twins);
+    const members = twins.flatMap((twin) =>
+      [states.get(twin.id) ?? []].flat().map((state) => ({ twin, state })),
+    );
+    const own = members.filter(({ twin, state }) => state.currentMapping === twin.currentMapping);
+    if (own.some(isOutdated)) return true;
+
+    // Another mapping may mean another process, or a state that has been dropped and made again. One look tells.
+    const foreign = twins.flatMap(({ id, currentMapping }) => {
+      const stored = states.get(id)?.currentMapping;
+      return stored === currentMapping ? [] : `${id} ${stored ?? ''}`;
+    });
+    const isNews = foreign.length > 0 && foreign.join() !== this.foreignMappings;
+    this.foreignMappings = foreign.join();
+    if (isNews) return true;
+
+    const now = Date.now();
+    const mayBeMended = ({ twin }: { twin: string }): boolean => {
+      const state = states.get(plan.ids.get(twin) ?? 0);
+      return !state || !isStopped(state);
+    };
+    if (plan.madeAt < now - STOP_MS && groups.some(({ findings }) => findings.some(mayBeMended))) return true;
+
+    if (now < Math.max(this.nextLookAt, plan.madeAt + LOOK_MS)) return false;
+    const hasChanged = await haveChanged(
+      this.lane.pipeline.target,
+      twins.flatMap(({ tables }) => tables),
+    );
+    this.nextLookAt = now + Math.max(LOOK_MS, (Date.now() - now) / SHARE_OF_TIME);
+    return hasChanged;
+  }
+}

@@ -1,0 +1,97 @@
+import type { SourceRow } from '../../common/values.js';
+import { namesOf } from '../../plan/row-names.js';
+import type { OutputPlan, TwinPlan } from '../../plan/types.js';
+import type { Wait } from '../../state/parked.js';
+import type { Cell, Cells } from '../../target/sql.js';
+import type { Run } from '../run.js';
+import { bisect, isRowError } from './bisect.js';
+import { entryFor, findNewcomers, findProspects, hasOtherKey, letGo, record } from './identity.js';
+import type { Failed, Share } from './map.js';
+import { type Filling, fillReferences } from './references.js';
+
+/** Gives undefined where the mapping refuses the row. */
+function orRefused<Result>(map: () => Result): Result | undefined {
+  try {
+    return map();
+  } catch (error) {
+    if (isRowError(error)) return undefined;
+    throw error;
+  }
+}
+
+/**
+ * As much as can be known of rows that may not be writable, with NULL for the rest. Of the references, only those that
+ * make up the key are resolved. Null for a row that does not belong to the output.
+ */
+export async function knownCells(
+  { tx }: Run,
+  output: OutputPlan,
+  rows: readonly SourceRow[],
+  filling: Filling = { create: false },
+): Promise<(Cells | null)[]> {
+  const { layout, references } = output;
+  const blank = layout.columns.map((): Cell => null);
+  const shares = rows.map((row): (Share & { cells: Cell[] }) | null => {
+    const [whole, key] = [orRefused(() => output.map(row)), orRefused(() => output.mapKey(row))];
+    if (key === null) return null;
+    const cells = whole ?? blank.map((_, at) => key?.[at] ?? null);
+    const isNeeded = (at: number): boolean => at < layout.key.length && cells[at] === null;
+    return {
+      cells,
+      matches: references.map(
+        ({ at, match }) => (key && at.some(isNeeded) && orRefused(() => match(row))) || null,
+      ),
+    };
+  });
+  const open = shares.flatMap((share) => (share?.matches.some(Boolean) ? share : []));
+  await bisect(open, async (some) => {
+    const fill = (): ReturnType<typeof fillReferences> => fillReferences(tx, output, some, filling);
+    const filled = await (filling.create ? tx.attempt(fill) : tx.rehearse(fill));
+    some.forEach((share, at) => (share.cells = filled.rows[at] ?? share.cells));
+  });
+  return shares.map((share) => share?.cells ?? null);
+}
+
+export interface Kept {
+  /** How many of the rows have another key than they had. */
+  readonly keysChanged: number;
+  /** For each row, the names under which others may be waiting for it. */
+  readonly gives: readonly Wait[][];
+}
+
+/**
+ * A source row that cannot be written still has a key. It gives up the one that it had, and keeps the target row that
+ * has its present one from being deleted or moved. That row is then its last good version.
+ */
+export async function keepRows(run: Run, twin: TwinPlan, failed: readonly Failed[]): Promise<Kept> {
+  const gives = failed.map((): Wait[] => []);
+  const changed = new Set<string>();
+  for (const output of twin.outputs) {
+    const known = await knownCells(
+      run,
+      output,
+      failed.map(({ row }) => row),
+    );
+    const entries = failed.flatMap(({ key }, at) => {
+      const cells = known[at];
+      if (!cells) return [];
+      gives[at]?.push(...namesOf(output, key, cells).map((name) => ({ table: output.label, name })));
+      return cells.slice(0, output.layout.key.length).includes(null) ? [] : entryFor(output, key, cells);
+    });
+    if (entries.length === 0) continue;
+    const unrecorded = await findNewcomers(run.tx, output, entries);
+    const newcomers = unrecorded.filter((one) => one.oldNormalisedKey === null || hasOtherKey(one));
+    if (newcomers.length === 0) continue;
+    for (const { sourceKey } of newcomers.filter(hasOtherKey)) changed.add(sourceKey);
+    await letGo(run, twin, output, newcomers);
+    const prospects = await findProspects(run.tx, output, newcomers);
+    const kept = newcomers.flatMap((entry, at) => {
+      const { isTaken, withKey, former } = prospects[at] ?? {};
+      return isTaken || !withKey || withKey.isForeign
+        ? []
+        : { entry: { ...entry, targetKey: withKey.targetKey }, took: withKey, former };
+    });
+    if (kept.length > 0) await record(run, output, kept);
+  }
+  return { keysChanged: changed.size, gives };
+}

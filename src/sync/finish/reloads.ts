@@ -1,0 +1,30 @@
+import type { TwinPlan } from '../../plan/types.js';
+import { countRows } from '../../state/key-map.js';
+import { distrustSourceKeys } from '../../state/pending-deletes.js';
+import { idsOf } from '../apply/identity.js';
+import type { Run } from '../run.js';
+
+/** So many renamings at once are never believed. */
+const MANY_KEYS = 10;
+
+/** Whether source keys that changed their target keys are more likely to have been handed out anew. */
+export const looksReloaded = (keysChanged: number, rowsBefore: number): boolean =>
+  keysChanged >= MANY_KEYS || (keysChanged > 1 && keysChanged * 2 > rowsBefore);
+
+/**
+ * Only Change Tracking and CDC tell an update from a delete and an insert. With the other feeds a table that was
+ * reloaded under other ids looks like many renamings, so its rows are then matched by key alone.
+ */
+export async function distrustIfReloaded(run: Run, twin: TwinPlan): Promise<void> {
+  const { keysChanged = 0, inserted = 0 } = run.tally.of(twin);
+  const { scan } = run.stateOf(twin);
+  const isKnown =
+    ['changeTracking', 'cdc'].includes(twin.feed.kind) && (!scan || scan.historyIsKnown === true);
+  if (isKnown || twin.spec.renames === true || !looksReloaded(keysChanged, 0)) return;
+  let rowsBefore = Math.max(0, ...Object.values(scan?.rowsBefore ?? {}));
+  for (const { id } of scan || keysChanged >= MANY_KEYS ? [] : twin.outputs)
+    rowsBefore = Math.max(rowsBefore, (await countRows(run.tx, id)) - inserted);
+  if (!looksReloaded(keysChanged, rowsBefore)) return;
+  for (const cause of ['renamed', 'deleted'] as const)
+    await distrustSourceKeys(run.tx, idsOf(twin.outputs), cause);
+}

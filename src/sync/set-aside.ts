@@ -1,0 +1,120 @@
+import type { OutputPlan, TwinPlan } from '../plan/types.js';
+import type { Tuning } from '../settings/types.js';
+import { keyText } from '../source/keys.js';
+import { packKey } from '../state/keys.js';
+import { type Failure, park, surveyParked, unpark, type Wait, wakeWaiting } from '../state/parked.js';
+import {
+  addToWorklist,
+  type Choice,
+  dropFromWorklist,
+  surveyWorklist,
+  wakeListed,
+  worklistPages,
+} from '../state/worklist.js';
+import type { Transaction } from '../target/transaction.js';
+import type { Failed } from './apply/map.js';
+
+/** A row that other rows may still cure. */
+export type Waiting = Failed & { readonly wait: Wait };
+export type Listed = Waiting & { readonly id: number };
+
+/**
+ * The rows that could not be written: on the worklist until the transaction ends, and parked beyond that. It knows
+ * where there can be none, which spares most batches the statements that clear and wake them.
+ */
+export class SetAside {
+  private hasListed = false;
+
+  private constructor(
+    private readonly tx: Transaction,
+    private readonly tuning: Tuning,
+    private readonly twinsWithRows: Set<number>,
+    /** Tables that parked rows wait for. */
+    private readonly awaited: ReadonlySet<string>,
+  ) {}
+
+  static async open(tx: Transaction, tuning: Tuning, twins: readonly number[]): Promise<SetAside> {
+    const survey = await surveyParked(tx, twins);
+    return new SetAside(tx, tuning, new Set(survey.twins), new Set(survey.awaited));
+  }
+
+  get mayHaveListed(): boolean {
+    return this.hasListed;
+  }
+
+  async list(
+    twin: TwinPlan,
+    rows: readonly (Waiting & {
+      readonly gives: readonly Wait[];
+      readonly transaction: string | undefined;
+    })[],
+  ): Promise<void> {
+    if (rows.length === 0) return;
+    this.hasListed = true;
+    this.twinsWithRows.add(twin.id);
+    const listings = rows.map(
+      ({ row, key, problem: { code, message, remedy }, wait: { table, name }, gives, transaction }) => {
+        const wait = { table, name };
+        return {
+          sourceKey: key,
+          entry: { row, key, problem: { code, message, remedy }, wait },
+          wait,
+          gives,
+          transaction,
+        };
+      },
+    );
+    await addToWorklist(this.tx, twin.id, listings);
+  }
+
+  /** The chosen rows of the worklist, twin by twin, in pages of bounded size. */
+  async *listed(twins: readonly TwinPlan[], choice: Choice): AsyncGenerator<[TwinPlan, Listed[]]> {
+    if (!this.hasListed) return;
+    const largest = await surveyWorklist(this.tx, choice);
+    for (const twin of twins.filter(({ id }) => largest.has(id))) {
+      const size = Math.min(
+        this.tuning.batchRows,
+        Math.ceil(this.tuning.batchBytes / (largest.get(twin.id) ?? 1)),
+      );
+      for await (const page of worklistPages<Waiting>(this.tx, twin.id, choice, size)) yield [twin, page];
+    }
+  }
+
+  /** Gives the keys that were not parked before. */
+  async park(twin: TwinPlan, rows: readonly (Failed | Failure)[]): Promise<Set<string>> {
+    const failures = rows.map((one) =>
+      'row' in one
+        ? { ...one, sourceKey: one.key, spelledKey: packKey(keyText(twin.selection, one.row)) }
+        : one,
+    );
+    this.twinsWithRows.add(twin.id);
+    await this.unlist(
+      twin,
+      failures.map(({ sourceKey }) => sourceKey),
+    );
+    return park(this.tx, twin.id, failures);
+  }
+
+  async unlist(twin: TwinPlan, sourceKeys: readonly string[]): Promise<void> {
+    if (this.hasListed) await dropFromWorklist(this.tx, twin.id, sourceKeys);
+  }
+
+  /** For source rows that have been written, or are gone. */
+  async clear(twin: TwinPlan, sourceKeys: readonly string[]): Promise<void> {
+    if (sourceKeys.length === 0 || !this.twinsWithRows.has(twin.id)) return;
+    await unpark(
+      this.tx,
+      twin.id,
+      twin.outputs.map(({ id }) => id),
+      sourceKeys,
+    );
+  }
+
+  /** Tells those who wait for these rows of a table that they have come, changed or gone. */
+  async wake({ label }: OutputPlan, names: () => readonly string[]): Promise<void> {
+    const woken = this.hasListed || this.awaited.has(label) ? names() : [];
+    if (woken.length === 0) return;
+    if (this.hasListed) await wakeListed(this.tx, label, woken);
+    if (this.awaited.has(label)) await wakeWaiting(this.tx, label, woken);
+  }
+}

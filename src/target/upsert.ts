@@ -1,0 +1,128 @@
+import { required } from '../common/required.js';
+import type { TargetColumn } from './catalog.js';
+import { compareRows } from './compare.js';
+import { assign, differsIn, extras, isSoftDeleted, type Layout } from './rows.js';
+import { type Batch, batchOf, type Cells, listNames, matching, quoteName, quoteTable } from './sql.js';
+import type { Transaction } from './transaction.js';
+
+/** Rows for one table. The lists of numbers, here and in `Upserted`, are indexes into `rows`. */
+export interface Upsert {
+  readonly layout: Layout;
+  readonly rows: readonly Cells[];
+  /** They have just been given their keys, and so count as changed. */
+  readonly moved: readonly number[];
+  /** A row that is found under such a key is somebody else's, and is left as it is. */
+  readonly strangers: readonly number[];
+  /** Columns that only an insert sets. Their cells follow the layout's in each row. */
+  readonly reserved?: readonly TargetColumn[];
+}
+
+export interface Upserted {
+  readonly inserted: number;
+  readonly updated: number;
+  /** They are not there, and the layout does not own its rows. */
+  readonly absent: readonly number[];
+  /** Those of `strangers` that are there with other values. */
+  readonly occupied: readonly number[];
+  /** A watched column changed. */
+  readonly rematched: readonly number[];
+  /** Postgres neither wrote nor refused them. */
+  readonly skipped: readonly number[];
+}
+
+type Intended = Omit<Upserted, 'skipped'> & { readonly done: number };
+
+const anyOf = (conditions: readonly string[]): string => conditions.join(' OR ') || 'false';
+const isAmong = (places: readonly number[]): string => `b.n = ANY('{${places.join()}}')`;
+
+/**
+ * Inserts the rows that are missing and updates those that differ, in one statement for all the tables. ON CONFLICT
+ * is not used: it would spend a sequence value and take a row lock for every unchanged row, and refuses deferrable
+ * keys.
+ */
+export async function upsertRows(tx: Transaction, upserts: readonly Upsert[]): Promise<Upserted[]> {
+  const hasRules = upserts.some(({ layout }) => layout.table.hasRules);
+  const intentions = await (hasRules ? runStepwise(tx, upserts) : runAtOnce(tx, upserts));
+  const results: Upserted[] = [];
+  for (const [at, { done, ...intended }] of intentions.entries()) {
+    const { layout, rows } = required(upserts[at], 'an upsert');
+    // A count that falls short proves nothing yet: a trigger may have put the row in a table that inherits this one.
+    const isSure = done === intended.inserted + intended.updated;
+    const wrong = isSure ? [] : [...(await compareRows(tx, layout, layout.table, rows)).keys()];
+    const explained = new Set([...intended.absent, ...intended.occupied]);
+    results.push({ ...intended, skipped: wrong.filter((row) => !explained.has(row)) });
+  }
+  return results;
+}
+
+async function runAtOnce(tx: Transaction, upserts: readonly Upsert[]): Promise<Intended[]> {
+  const values: string[] = [];
+  const parts = upserts.map((upsert, at) => {
+    const { sql, values: own } = changedRows(upsert, values.length + 1);
+    values.push(...own);
+    const writes = writesOf(upsert, `changed_${at}`);
+    const done = writes.map((_, nth) => ` + (SELECT count(*) FROM write_${at}_${nth})`);
+    return {
+      steps: [
+        `changed_${at} AS MATERIALIZED (${sql})`,
+        ...writes.map((write, nth) => `write_${at}_${nth} AS (${write} RETURNING 1)`),
+      ],
+      result: intentionOf(upsert, `changed_${at}`, `0${done.join('')}`),
+    };
+  });
+  return tx.query<Intended>(
+    `WITH ${parts.flatMap(({ steps }) => steps).join(', ')}
+     ${parts.map(({ result }, at) => `SELECT ${at} AS place, ${result}`).join(' UNION ALL ')} ORDER BY 1`,
+    values,
+  );
+}
+
+/** Postgres refuses rules inside WITH. Nor do counts tell what a rule did, so the rows are compared afterwards. */
+async function runStepwise(tx: Transaction, upserts: readonly Upsert[]): Promise<Intended[]> {
+  const intentions: Intended[] = [];
+  for (const upsert of upserts) {
+    const { sql, values } = changedRows(upsert, 1);
+    const intended = await tx.query<Intended>(
+      `WITH changed AS (${sql}) SELECT ${intentionOf(upsert, 'changed', '-1')}`,
+      values,
+    );
+    for (const write of writesOf(upsert, `(${sql})`)) await tx.execute(write, values);
+    intentions.push(...intended);
+  }
+  return intentions;
+}
+
+/** A query for the rows that are not in the table as they should be. */
+function changedRows(
+  { layout, rows, moved, strangers, reserved = [] }: Upsert,
+  firstParameter: number,
+): Batch {
+  const batch = batchOf([...layout.columns, ...reserved], rows, firstParameter);
+  const absent = `t.${quoteName(layout.key[0]?.name ?? '')} IS NULL`;
+  const differs = layout.columns.slice(layout.key.length).map((column) => differsIn(layout, column));
+  const sql = `SELECT b.*, ${absent} AS absent, NOT ${absent} AND ${isAmong(strangers)} AS occupied,
+      ${anyOf(layout.watched.map((column) => differsIn(layout, column)))} AS rematched
+    FROM (${batch.sql}) b LEFT JOIN ${quoteTable(layout.table)} t ON ${matching(layout.key)}
+    WHERE ${anyOf([absent, isSoftDeleted(layout), isAmong(moved), ...differs])}`;
+  return { sql, values: batch.values };
+}
+
+function writesOf({ layout, reserved = [] }: Upsert, changed: string): string[] {
+  const table = quoteTable(layout.table);
+  const cells = [...layout.columns, ...reserved].map(({ name }, at) => ({ name, value: `b.c${at}` }));
+  const updates = [...cells.slice(layout.key.length, layout.columns.length), ...extras(layout, 'update')];
+  const inserts = [...cells, ...extras(layout, 'insert')];
+  const update = `UPDATE ${table} t SET ${assign(updates)} FROM ${changed} b
+    WHERE NOT b.absent AND NOT b.occupied AND ${matching(layout.key)}`;
+  const insert = `INSERT INTO ${table} (${listNames(inserts)}) OVERRIDING SYSTEM VALUE
+    SELECT ${inserts.map(({ value }) => value).join(', ')} FROM ${changed} b WHERE b.absent`;
+  return [...(updates.length > 0 ? [update] : []), ...(layout.ownsRows ? [insert] : [])];
+}
+
+function intentionOf({ layout: { ownsRows } }: Upsert, changed: string, done: string): string {
+  const count = (which: string): string => `(SELECT count(*)::int FROM ${changed} WHERE ${which})`;
+  const list = (which: string): string => `ARRAY(SELECT n FROM ${changed} WHERE ${which})`;
+  return `(${done})::int AS done, ${count(`absent AND ${String(ownsRows)}`)} AS inserted,
+    ${count('NOT absent AND NOT occupied')} AS updated, ${list(`absent AND ${String(!ownsRows)}`)} AS absent,
+    ${list('occupied')} AS occupied, ${list('rematched AND NOT absent')} AS rematched`;
+}
