@@ -162,6 +162,16 @@ export async function setState(
   ]);
 }
 
+/** Keeps the rows for these source rows, as if they had always been theirs under another key. */
+export async function handOver(tx: Transaction, output: number, rows: readonly Entry[]): Promise<void> {
+  await tx.execute(
+    `UPDATE twinsync.leaving l SET source_key = n.source_key, cause = 'renamed', state = 'due'
+     FROM unnest($2::text[], $3::text[], $4::text[]) n (claim, target_key, source_key)
+     WHERE l.output = $1 AND l.claim = n.claim AND l.target_key = n.target_key`,
+    [output, ...keysOf(rows), arrayLiteral(rows.map(({ sourceKey }) => sourceKey))],
+  );
+}
+
 /** Forgets the application's rows that a first copy listed. */
 export async function dropForeign(tx: Transaction, outputs: readonly number[]): Promise<void> {
   await tx.execute(

@@ -12,12 +12,12 @@ import {
   type PendingDelete,
   release,
 } from '../../state/pending-deletes.js';
-import { findCollisions } from '../../target/collisions.js';
 import type { Cells } from '../../target/sql.js';
 import type { Transaction } from '../../target/transaction.js';
 import type { Run } from '../run.js';
 import { type Item, reject } from './map.js';
 import { moveRows } from './moves.js';
+import { findSuccessions } from './successions.js';
 
 // Which target row is a source row's. The twin's key decides. A source row that comes with a key which the key map does
 // not have for it first lets go of the row that it had. It then takes, in this order: the row with its key, the row
@@ -68,6 +68,9 @@ export function adopts({ spec }: TwinPlan, { layout }: OutputPlan, isFirstCopy: 
   );
 }
 
+export const followsRenames = ({ spec }: TwinPlan, { canMove }: OutputPlan): boolean =>
+  canMove && spec.renames !== false;
+
 export const hasOtherKey = ({ oldNormalisedKey, normalisedKey }: Newcomer): boolean =>
   oldNormalisedKey !== null && oldNormalisedKey !== normalisedKey;
 
@@ -94,7 +97,7 @@ export async function letGo(
   const sourceKeys = newcomers.flatMap(({ sourceKey, oldNormalisedKey }) =>
     oldNormalisedKey === null ? [] : sourceKey,
   );
-  const cause = output.canMove && twin.spec.renames !== false ? 'renamed' : 'unmatched';
+  const cause = followsRenames(twin, output) ? 'renamed' : 'unmatched';
   const freed = await release(run.tx, output.id, sourceKeys, cause);
   await run.setAside.wake(output, () => freed);
 }
@@ -222,12 +225,12 @@ export async function identify(
     wait: { table: output.label, name: batch.entries[at]?.normalisedKey ?? null },
   }));
 
-  if (mayMove && output.canMove && twin.spec.renames !== false) {
+  if (mayMove && followsRenames(twin, output)) {
     const rowless = choices.filter(({ row }) => !row);
     const successions = await findSuccessions(
       tx,
       output,
-      batch,
+      batch.rows,
       rowless.map(({ entry }) => entry),
       choices.map(({ row }) => row),
     );
@@ -248,38 +251,6 @@ export async function identify(
     moved: [...moved].map(({ at }) => at),
     strangers: mayAdopt ? [] : placesOf(outcomes.filter(({ took, isShared }) => !took && !isShared)),
   };
-}
-
-/** A source row whose primary key changed comes as a delete and an insert, and is known by its other unique values. */
-async function findSuccessions(
-  tx: Transaction,
-  output: OutputPlan,
-  batch: Rows,
-  newcomers: readonly Newcomer[],
-  spokenFor: readonly (PendingDelete | undefined)[],
-): Promise<Map<Newcomer, PendingDelete>> {
-  const successions = new Map<Newcomer, PendingDelete>();
-  const rows = newcomers.map(({ at }) => batch.rows[at] ?? []);
-  const collisions = rows.length > 0 ? await findCollisions(tx, output.layout, rows) : [];
-  if (collisions.length === 0) return successions;
-  const pending = await findPendingDeletes(
-    tx,
-    [output.id],
-    collisions.map(({ holder }) => output.normalise(holder)),
-  );
-  const free = new Map(
-    pending
-      .filter(({ cause, isForeign }) => cause === 'deleted' && !isForeign)
-      .map((row) => [row.normalisedKey, row]),
-  );
-  for (const row of spokenFor) if (row) free.delete(row.normalisedKey);
-  for (const { at, holder } of collisions) {
-    const [newcomer, row] = [required(newcomers[at], 'a newcomer'), free.get(output.normalise(holder))];
-    if (!row || row.sourceKey === newcomer.sourceKey || successions.has(newcomer)) continue;
-    successions.set(newcomer, row);
-    free.delete(row.normalisedKey);
-  }
-  return successions;
 }
 
 const keyTaken = ({ label }: OutputPlan): Problem => ({

@@ -88,7 +88,7 @@ export async function applyRows(
   run.tally.add(twin, counts);
   await run.setAside.clear(twin, keysWithout(items, unwritten));
   const failed = [...unmapped, ...unwritten];
-  if (failed.length > 0) await setAsideFailed(run, twin, failed, mode.origins);
+  if (failed.length > 0) await setAsideFailed(run, twin, failed, mode);
   if (mode.isFresh && rows.length > 0) run.tally.add(twin, batchCounts((performance.now() - started) / 1000));
   return rows.length - failed.length;
 }
@@ -102,9 +102,9 @@ async function setAsideFailed(
   run: Run,
   twin: TwinPlan,
   failed: readonly Failed[],
-  origins: ApplyMode['origins'],
+  { origins, mayMove }: ApplyMode,
 ): Promise<void> {
-  const { keysChanged, gives } = await keepRows(run, twin, failed);
+  const { keysChanged, gives } = await keepRows(run, twin, failed, mayMove);
   run.tally.add(twin, { keysChanged });
   const isWaiting = (row: Failed): row is Waiting => row.wait !== undefined;
   await run.setAside.list(

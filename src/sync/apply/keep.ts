@@ -1,13 +1,25 @@
 import type { SourceRow } from '../../common/values.js';
 import { namesOf } from '../../plan/row-names.js';
 import type { OutputPlan, TwinPlan } from '../../plan/types.js';
+import { noteRematched } from '../../state/links.js';
 import type { Wait } from '../../state/parked.js';
+import { handOver } from '../../state/pending-deletes.js';
 import type { Cell, Cells } from '../../target/sql.js';
 import type { Run } from '../run.js';
 import { bisect, isRowError } from './bisect.js';
-import { entryFor, findNewcomers, findProspects, hasOtherKey, letGo, record } from './identity.js';
+import {
+  entryFor,
+  findNewcomers,
+  findProspects,
+  followsRenames,
+  hasOtherKey,
+  letGo,
+  type Newcomer,
+  record,
+} from './identity.js';
 import type { Failed, Share } from './map.js';
 import { type Filling, fillReferences } from './references.js';
+import { findSuccessions } from './successions.js';
 
 /** Gives undefined where the mapping refuses the row. */
 function orRefused<Result>(map: () => Result): Result | undefined {
@@ -61,9 +73,14 @@ export interface Kept {
 
 /**
  * A source row that cannot be written still has a key. It gives up the one that it had, and keeps the target row that
- * has its present one from being deleted or moved. That row is then its last good version.
+ * is its own from being deleted or moved. That row is then its last good version.
  */
-export async function keepRows(run: Run, twin: TwinPlan, failed: readonly Failed[]): Promise<Kept> {
+export async function keepRows(
+  run: Run,
+  twin: TwinPlan,
+  failed: readonly Failed[],
+  mayMove = false,
+): Promise<Kept> {
   const gives = failed.map((): Wait[] => []);
   const changed = new Set<string>();
   for (const output of twin.outputs) {
@@ -72,14 +89,18 @@ export async function keepRows(run: Run, twin: TwinPlan, failed: readonly Failed
       output,
       failed.map(({ row }) => row),
     );
-    const entries = failed.flatMap(({ key }, at) => {
+    const keyed = failed.flatMap(({ key }, at) => {
       const cells = known[at];
       if (!cells) return [];
       gives[at]?.push(...namesOf(output, key, cells).map((name) => ({ table: output.label, name })));
-      return cells.slice(0, output.layout.key.length).includes(null) ? [] : entryFor(output, key, cells);
+      return cells.slice(0, output.layout.key.length).includes(null) ? [] : { key, cells };
     });
-    if (entries.length === 0) continue;
-    const unrecorded = await findNewcomers(run.tx, output, entries);
+    if (keyed.length === 0) continue;
+    const unrecorded = await findNewcomers(
+      run.tx,
+      output,
+      keyed.map(({ key, cells }) => entryFor(output, key, cells)),
+    );
     const newcomers = unrecorded.filter((one) => one.oldNormalisedKey === null || hasOtherKey(one));
     if (newcomers.length === 0) continue;
     for (const { sourceKey } of newcomers.filter(hasOtherKey)) changed.add(sourceKey);
@@ -92,6 +113,39 @@ export async function keepRows(run: Run, twin: TwinPlan, failed: readonly Failed
         : { entry: { ...entry, targetKey: withKey.targetKey }, took: withKey, former };
     });
     if (kept.length > 0) await record(run, output, kept);
+    if (!mayMove || !followsRenames(twin, output)) continue;
+    const rowless = newcomers.filter((_, at) => !(prospects[at]?.withKey ?? prospects[at]?.former));
+    await keepPredecessors(
+      run,
+      output,
+      keyed.map(({ cells }) => cells),
+      rowless,
+    );
   }
   return { keysChanged: changed.size, gives };
+}
+
+async function keepPredecessors(
+  { tx }: Run,
+  output: OutputPlan,
+  rows: readonly Cells[],
+  newcomers: readonly Newcomer[],
+): Promise<void> {
+  // A value that Postgres refuses would end the search for all.
+  await bisect(newcomers, (some) =>
+    tx.attempt(async () => {
+      const successions = [...(await findSuccessions(tx, output, rows, some, []))];
+      if (successions.length === 0) return;
+      await handOver(
+        tx,
+        output.id,
+        successions.map(([{ sourceKey }, row]) => ({ ...row, sourceKey })),
+      );
+      await noteRematched(
+        tx,
+        output,
+        successions.map(([, { targetKey }]) => targetKey),
+      );
+    }),
+  );
 }
