@@ -20,6 +20,7 @@ export interface ScanProgress {
 }
 
 const PROGRESS_MS = 250;
+const PROGRESS_MS_PER_TWIN = 2;
 
 /** A sync's scans may run in any process, so their progress is read from the state. */
 export async function watchProgress(
@@ -32,7 +33,10 @@ export async function watchProgress(
       scan ? [{ tenant, twin: name, rowsRead: ranges.rowsRead, estimatedRows: scan.estimatedRows }] : [],
     );
   };
-  for (await sleep(PROGRESS_MS, signal); !signal.aborted; await sleep(PROGRESS_MS, signal)) {
+  // Reading thousands of twins takes its time from the sync.
+  const twins = tracks.reduce((sum, { lane }) => sum + lane.pipeline.specs.length, 0);
+  const restMs = Math.max(PROGRESS_MS, twins * PROGRESS_MS_PER_TWIN);
+  for (await sleep(restMs, signal); !signal.aborted; await sleep(restMs, signal)) {
     const scans = await Promise.all(tracks.map(scansOf));
     if (!signal.aborted) tell(scans.flat());
   }

@@ -30,6 +30,8 @@ const ATTEMPTS = 10;
 const JOB_LOCK_MS = 3000;
 const STALL_CHECK_MS = 1000;
 const RENEW_LEASE_MS = 3000;
+/** Few enough to be added within the timeout. */
+const JOBS_AT_ONCE = 250;
 const CLOSE_MS = 2000;
 const MAX_TIMEOUT_MS = 15_000;
 const ignore = (): void => undefined;
@@ -64,7 +66,10 @@ export class JobQueue {
       data: job,
       opts: { ...options, jobId: jobId(job), ...(job.kind !== 'advance' && { priority: 1 }) },
     }));
-    await this.use(async ({ producer }) => (bulk.length > 0 ? producer.addBulk(bulk) : undefined));
+    do {
+      const some = bulk.splice(0, JOBS_AT_ONCE);
+      await this.use(async ({ producer }) => (some.length > 0 ? producer.addBulk(some) : undefined));
+    } while (bulk.length > 0);
   }
 
   /** Also proves that the queue answers, and starts taking jobs if this process does not yet. */

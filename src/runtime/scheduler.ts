@@ -20,6 +20,10 @@ const REPLAN_MS = 60_000;
 /** A run that is to end looks this often, whatever the poll interval. */
 const GOAL_CHECK_MS = 100;
 const REQUEUE_RANGE_MS = 2000;
+/** A round reads every twin's state and offers every job again. With many, it must leave the jobs time to run. */
+const REST_MS_PER_TWIN = 0.4;
+const REQUEUE_MS_PER_JOB = 10;
+const MANY = 100;
 
 /** Says when a run that is to end may end. */
 export interface Goal {
@@ -38,6 +42,7 @@ export class Scheduler {
   private readonly queuedAt = new Map<string, number>();
   private wakeUp = new AbortController();
   private isInHaste = false;
+  private restMs = 0;
   /** A plan that was made before this is out of date. */
   private outdatedAt = 0;
   private readonly watch: PlanWatch;
@@ -74,6 +79,7 @@ export class Scheduler {
             this.lane.pipeline.tuning.pollIntervalMs,
             goal ? GOAL_CHECK_MS : Infinity,
           );
+          if (this.restMs > 0) await sleep(this.restMs, signal);
           await sleep(Math.max(0, started + interval - Date.now()), this.wakeUp.signal);
         } catch (thrown) {
           await this.fail(asTwinsyncError(thrown), ++failures, signal, goal);
@@ -108,6 +114,7 @@ export class Scheduler {
     const groups = chosenGroups(plan, lane.intent);
     const ids = groups.flatMap(({ members }) => members.flatMap((name) => plan.ids.get(name) ?? []));
     const states = new Map((await readTwins(lane.pipeline.target, ids)).map((state) => [state.id, state]));
+    this.restMs = Math.max(0, ids.length - MANY) * REST_MS_PER_TWIN;
     if (await this.watch.isOutOfDate(plan, states)) {
       this.outdatedAt = Date.now();
       return false;
@@ -157,9 +164,14 @@ export class Scheduler {
 
   private async enqueue(jobs: readonly Job[]): Promise<void> {
     const now = Date.now();
+    const backlogMs = Math.max(0, this.queuedAt.size - MANY) * REQUEUE_MS_PER_JOB;
     const again = (job: Job): number =>
-      job.kind === 'advance' ? this.lane.pipeline.tuning.pollIntervalMs / 2 : REQUEUE_RANGE_MS;
-    for (const [id, at] of this.queuedAt) if (at < now - REQUEUE_RANGE_MS) this.queuedAt.delete(id);
+      Math.max(
+        backlogMs,
+        job.kind === 'advance' ? this.lane.pipeline.tuning.pollIntervalMs / 2 : REQUEUE_RANGE_MS,
+      );
+    for (const [id, at] of this.queuedAt)
+      if (at < now - Math.max(backlogMs, REQUEUE_RANGE_MS)) this.queuedAt.delete(id);
     const fresh = jobs.filter((job) => (this.queuedAt.get(jobId(job)) ?? 0) <= now - again(job));
     for (const job of fresh) this.queuedAt.set(jobId(job), now);
     await this.queue.add(fresh);
