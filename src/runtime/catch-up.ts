@@ -35,7 +35,7 @@ export async function catchUp(engine: Engine, { lane, scheduler }: Track): Promi
 
   for (const [source, own] of groupBy(twins, (twin) => twin.source)) {
     await source
-      .settle(
+      .awaitCapture(
         own.map(({ feed }) => feed),
         engine.signal,
       )

@@ -30,11 +30,7 @@ async function runWith(lane: Lane, plan: DatedPlan, job: Job, started: number): 
   const [twin] = twins;
   if (!group || !twin) throw (group && errorsByTwin(group).get(job.twin)) ?? mappingsDiffer(job.twin);
   if (job.kind !== 'range')
-    return followGroup(
-      lane.pipeline,
-      { ...group, twins },
-      { planIsFresh: plan.madeAt >= started - FRESH_MS },
-    );
+    return followGroup(lane.pipeline, { ...group, twins }, plan.madeAt >= started - FRESH_MS);
   await scanRange(lane.pipeline, twin, job.range);
   return twins;
 }

@@ -32,7 +32,7 @@ export function openSource(endpoint: SourceEndpoint, tuning: Tuning, logger: Log
       return requests.map((request) => chooseFeed(survey, request));
     },
     startPositions: (chosen) => feeds.start(chosen),
-    settle: (chosen, signal) => feeds.settle(chosen, signal),
+    awaitCapture: (chosen, signal) => feeds.awaitCapture(chosen, signal),
     poll: (followers) => feeds.poll(followers),
     cutRanges: (selection, rowsEach) =>
       pool.borrow((connection) => cutRanges(connection, selection, rowsEach)),

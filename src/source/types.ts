@@ -147,6 +147,8 @@ export interface Window {
 export interface WindowOptions {
   /** A large CDC backlog may be cut at the end of a source transaction. Its parts then have `hasMore`. */
   readonly inSteps?: boolean;
+  /** Makes the step so many times larger. */
+  readonly stepScale?: number;
 }
 
 export interface Source {
@@ -164,7 +166,7 @@ export interface Source {
    * Resolves once everything committed before the call is visible to these feeds: at once for all but CDC.
    * Throws CAPTURE_STOPPED rather than waiting for ever, and INTERRUPTED when the signal fires.
    */
-  settle(feeds: readonly Feed[], signal: AbortSignal): Promise<void>;
+  awaitCapture(feeds: readonly Feed[], signal: AbortSignal): Promise<void>;
   /** For Change Tracking and CDC, a fixed number of queries however many followers there are. */
   poll(followers: readonly Follower[]): Promise<PollResult[]>;
   /** Ranges of about `rowsEach` rows that cover every possible key. */

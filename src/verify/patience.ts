@@ -34,7 +34,7 @@ export class Patience {
   async waitForDaemon(needsScan: boolean): Promise<boolean> {
     const { twin, pipeline, signal } = this.subject;
     if (twin.id === 0 || this.hasRunOut || !(await this.flowingState())) return false;
-    await this.settle();
+    await this.awaitCapture();
     // A scan by the daemon takes about as long as the comparison has, and may have to let another end first.
     const deadline = Date.now() + Math.max(pipeline.tuning.silenceTimeoutMs, 3 * (Date.now() - this.began));
     let state = await this.flowingState();
@@ -58,7 +58,7 @@ export class Patience {
     const { source, feed, keyOf } = this.subject.twin;
     const changed = new Set<string>();
     const position = await this.start;
-    if (!position || !(await this.settle())) return changed;
+    if (!position || !(await this.awaitCapture())) return changed;
     await source.withWindow([{ feed, position }], async ({ parts: [part] }) => {
       if (!part || 'lost' in part) return;
       for await (const { rows, deletedKeys } of part.changes())
@@ -68,9 +68,9 @@ export class Patience {
   }
 
   /** False where the capture job has stopped. The rows that it holds back are then rightly reported. */
-  private settle(): Promise<boolean> {
+  private awaitCapture(): Promise<boolean> {
     const { twin, signal = new AbortController().signal } = this.subject;
-    return twin.source.settle([twin.feed], signal).then(
+    return twin.source.awaitCapture([twin.feed], signal).then(
       () => true,
       () => false,
     );

@@ -126,7 +126,7 @@ describe.skipIf(!sourceSupports.cdc)('the CDC feed', () => {
     expect(await waitFor(() => impatient.poll([follower]), 'a poll')).toEqual([{ quiet: false }]);
     const window = () => impatient.withWindow([follower], ({ parts }) => Promise.resolve(parts));
     expect(await failsAsStopped(window)).toBe('CAPTURE_STOPPED');
-    await expect(source.settle([follower.feed], AbortSignal.timeout(50))).rejects.toMatchObject({
+    await expect(source.awaitCapture([follower.feed], AbortSignal.timeout(50))).rejects.toMatchObject({
       code: 'INTERRUPTED',
     });
 

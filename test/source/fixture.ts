@@ -73,7 +73,7 @@ export async function chooseFeed(source: Source, selection, choice) {
 }
 
 export function settle(source: Source, ...feeds) {
-  return source.settle(feeds, new AbortController().signal);
+  return source.awaitCapture(feeds, new AbortController().signal);
 }
 
 /** A copy of one relation that is kept by its feed, with its position stored as JSON. */

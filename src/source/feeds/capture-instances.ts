@@ -83,11 +83,11 @@ export async function readCapturedColumns(connection: Connection): Promise<Captu
      JOIN cdc.change_tables AS t ON t.object_id = k.object_id
      JOIN sys.columns AS c ON c.object_id = t.source_object_id AND c.column_id = k.column_id`,
   );
-  const held = new Set(
+  const capturedNames = new Set(
     captured.filter((one) => one.name === one.column_name).map((one) => `${one.object_id} ${one.name}`),
   );
   const holds = (instance: CaptureInstance, column: SourceColumn): boolean =>
-    !column.computed && held.has(`${instance.changeTableId} ${column.name}`);
+    !column.computed && capturedNames.has(`${instance.changeTableId} ${column.name}`);
   const isDoubtful = ({ type, collation }: SourceColumn): boolean =>
     ['text', 'ntext', 'image'].includes(type) ||
     (['char', 'varchar'].includes(type) && collation !== database?.collation_name);

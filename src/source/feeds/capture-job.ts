@@ -56,7 +56,7 @@ export class CaptureJob {
   }
 
   /** Waits until everything committed before the call has been captured. It holds no connection meanwhile. */
-  async settle(signal: AbortSignal): Promise<void> {
+  async awaitCapture(signal: AbortSignal): Promise<void> {
     // With CDC off there is nothing to wait for, and the next window says why.
     if ((await this.pool.borrow(readCapture)).instances.size === 0) return;
     const stop = AbortSignal.any([signal, this.pool.closed]);

@@ -49,7 +49,7 @@ export function cdcReader(job: CaptureJob, stepRows: number): FeedReader {
       );
     },
 
-    async prepare(connection, followers, { inSteps }) {
+    async prepare(connection, followers, { inSteps, stepScale = 1 }) {
       const stopped = await isStopped(job, connection, await readCapture(connection));
       return async () => {
         const capture = await readCapture(connection);
@@ -61,7 +61,7 @@ export function cdcReader(job: CaptureJob, stepRows: number): FeedReader {
         // Rows that are read from the table are as of now, and would be ahead of a step's end.
         const mayCut =
           inSteps && columns && stretches.every((one) => isLost(one) || !isReadFromTable(one, columns));
-        const end = mayCut && busy ? await endOfStep(connection, [...busy], stepRows) : undefined;
+        const end = mayCut && busy ? await endOfStep(connection, [...busy], stepRows * stepScale) : undefined;
         const parts = stretches.map((whole): WindowPart | LostPosition => {
           if (isLost(whole)) return whole;
           const stretch = end === undefined ? whole : endingAt(whole, end);

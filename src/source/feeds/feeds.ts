@@ -43,12 +43,12 @@ export class Feeds {
     };
   }
 
-  async settle(feeds: readonly Feed[], signal: AbortSignal): Promise<void> {
-    if (feeds.some(({ kind }) => kind === 'cdc')) await this.job.settle(signal);
+  async awaitCapture(feeds: readonly Feed[], signal: AbortSignal): Promise<void> {
+    if (feeds.some(({ kind }) => kind === 'cdc')) await this.job.awaitCapture(signal);
   }
 
   async start(feeds: readonly Feed[]): Promise<Position[]> {
-    await this.settle(feeds, this.pool.closed);
+    await this.awaitCapture(feeds, this.pool.closed);
     const positions = new Map<Feed, Position>();
     await this.pool.borrow(async (connection) => {
       for (const [kind, own] of groupBy(feeds, (feed) => feed.kind)) {

@@ -2,7 +2,7 @@ import { groupBy } from '../../common/group-by.js';
 import type { Pipeline } from '../../plan/pipeline.js';
 import { isKeyless } from '../../plan/source-side.js';
 import type { Group, TwinPlan } from '../../plan/types.js';
-import type { WindowPart } from '../../source/types.js';
+import type { WindowOptions, WindowPart } from '../../source/types.js';
 import { dropForeign } from '../../state/pending-deletes.js';
 import { countParked } from '../../state/survey.js';
 import { lockTwins, recordAdvances } from '../../state/twins.js';
@@ -20,27 +20,50 @@ import { type Reading, withWindows } from './windows.js';
 
 type Following = Reading & { readonly part: WindowPart };
 
-interface FollowOptions {
+interface StepOptions extends WindowOptions {
   /** The plan was made so lately that it would show a feed which has come or gone. */
   readonly planIsFresh: boolean;
   /** Only these of the group. */
   readonly twins?: readonly TwinPlan[];
-  /** A long backlog is taken a part at a time, where the feed allows it. Default: true. */
-  readonly inSteps?: boolean;
 }
+
+interface Step {
+  /** The twins that it took on. */
+  readonly twins: readonly TwinPlan[];
+  /** It ended in the middle of a backlog. */
+  readonly hasMore: boolean;
+}
+
+/** Steps of one size might never catch up with a busy source, so after this many they double. */
+const STEPS_OF_A_SIZE = 8;
 
 /** A part of a backlog mostly deletes. The rest may bring the rows back, and they would have lost their ids by then. */
 class MayBeReload extends Error {}
 
-/**
- * Takes a group one step on, in one transaction: ends the scans that are complete, applies one window of changes,
- * retries parked rows, and starts the scans that are due. Gives the twins that it took on.
- */
+/** Brings a group up to now, in several steps where a backlog is long. Gives the twins that it took on. */
 export async function followGroup(
   pipeline: Pipeline,
   group: Group,
-  options: FollowOptions,
+  planIsFresh: boolean,
 ): Promise<TwinPlan[]> {
+  const taken = new Set<TwinPlan>();
+  for (let steps = 0; ; steps++) {
+    const stepScale = 2 ** Math.floor(steps / STEPS_OF_A_SIZE);
+    const { twins, hasMore } = await takeStep(pipeline, group, {
+      planIsFresh: planIsFresh && steps === 0,
+      inSteps: true,
+      stepScale,
+    });
+    for (const twin of twins) taken.add(twin);
+    if (!hasMore) return [...taken];
+  }
+}
+
+/**
+ * In one transaction: ends the scans that are complete, applies one window of changes, retries parked rows, and starts
+ * the scans that are due.
+ */
+async function takeStep(pipeline: Pipeline, group: Group, options: StepOptions): Promise<Step> {
   const { twins = group.twins } = options;
   try {
     return await pipeline.target.transaction(async (tx) => {
@@ -56,15 +79,16 @@ export async function followGroup(
       return step(await beginRun(tx, pipeline.tuning, group.twins, states), pipeline, members, options);
     });
   } catch (error) {
-    if (error instanceof MayBeReload) return followGroup(pipeline, group, { ...options, inSteps: false });
+    if (error instanceof MayBeReload) return takeStep(pipeline, group, { ...options, inSteps: false });
     if (!isOutOfLocks(error) || twins.length === 1) throw error;
     pipeline.logger.warn(
       { twin: group.name, remedy: 'Raise max_locks_per_transaction in the target.' },
       'Too many tables changed at once for one transaction, so readers may see part of a source transaction.',
     );
     const half = twins.length >> 1;
-    const first = await followGroup(pipeline, group, { ...options, twins: twins.slice(0, half) });
-    return [...first, ...(await followGroup(pipeline, group, { ...options, twins: twins.slice(half) }))];
+    const first = await takeStep(pipeline, group, { ...options, twins: twins.slice(0, half) });
+    const second = await takeStep(pipeline, group, { ...options, twins: twins.slice(half) });
+    return { twins: [...first.twins, ...second.twins], hasMore: first.hasMore || second.hasMore };
   }
 }
 
@@ -72,12 +96,12 @@ async function step(
   run: Run,
   { logger }: Pipeline,
   members: readonly Member[],
-  { planIsFresh, inSteps = true }: FollowOptions,
-): Promise<TwinPlan[]> {
+  options: StepOptions,
+): Promise<Step> {
   const restarting: Restarting[] = [];
   const note = (restart: Restarting | undefined): void => {
     // A feed that is gone or new may be news to this process alone; a plan made now decides.
-    if (restart?.lost && !planIsFresh) throw new OutdatedPlan();
+    if (restart?.lost && !options.planIsFresh) throw new OutdatedPlan();
     if (restart) restarting.push(restart);
   };
   for (const member of members.filter(needsDecision)) note(await reconsider(run, member));
@@ -104,7 +128,7 @@ async function step(
         following.filter(({ state }) => !(waits && state.scan)),
       );
     },
-    inSteps,
+    options,
   );
   for (const member of followed)
     if (await needsParents(run, member)) await startScan(run, member.twin, FOR_PARENTS);
@@ -120,7 +144,8 @@ async function step(
     run,
     touched.map(({ twin }) => twin),
   );
-  return [...followed, ...restarting, ...going.filter((member) => due.get(member))].map(({ twin }) => twin);
+  const taken = [...followed, ...restarting, ...going.filter((member) => due.get(member))];
+  return { twins: taken.map(({ twin }) => twin), hasMore: followed.some(({ part }) => part.hasMore) };
 }
 
 const FOR_PARENTS = { reads: 'rows', reason: 'parents have arrived' } as const;
@@ -131,7 +156,7 @@ async function needsParents({ tx, tally }: Run, { twin, state: { scan } }: Membe
   return tally.total('inserted', 'updated') > 0 && (await countParked(tx, twin.id)) > 0;
 }
 
-async function follow(run: Run, readings: readonly Following[]): Promise<readonly Member[]> {
+async function follow(run: Run, readings: readonly Following[]): Promise<readonly Following[]> {
   if (readings.length === 0) return [];
   for (const { twin, state, session, part } of readings) {
     let [deleted, written] = [0, 0];

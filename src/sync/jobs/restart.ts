@@ -133,7 +133,7 @@ async function readLastChanges(run: Run, twins: readonly Restarting[]): Promise<
           for await (const batch of part.changes()) await applyInsertions(run, twin, batch);
       }
     },
-    false,
+    {},
   );
   return gaps;
 }

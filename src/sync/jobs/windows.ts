@@ -1,5 +1,5 @@
 import { required } from '../../common/required.js';
-import type { Follower, LostPosition, SourceSession, WindowPart } from '../../source/types.js';
+import type { Follower, LostPosition, SourceSession, WindowOptions, WindowPart } from '../../source/types.js';
 import type { Member } from '../lifecycle/due.js';
 
 export interface Reading extends Member {
@@ -11,11 +11,11 @@ export function followerOf({ twin, state }: Member): Follower {
   return { feed: twin.feed, position: required(state.position, 'a position') };
 }
 
-/** Opens one window on each of the members' sources, and confirms them all after `work`. `inSteps` cuts a backlog. */
+/** Opens one window on each of the members' sources, and confirms them all after `work`. */
 export async function withWindows<Result>(
   members: readonly Member[],
   work: (readings: readonly Reading[]) => Promise<Result>,
-  inSteps: boolean,
+  options: WindowOptions,
 ): Promise<Result> {
   // Always in one order, so that two jobs cannot each hold the connection that the other waits for.
   const sources = [...new Set(members.map(({ twin }) => twin.source))].sort((a, b) =>
@@ -40,7 +40,7 @@ export async function withWindows<Result>(
         await window.confirm();
         return result;
       },
-      { inSteps },
+      options,
     );
   };
   return open(0);

@@ -13,7 +13,7 @@ async function changedKeys({ twin, signal }: Subject, plan: Survey): Promise<Set
   const state = plan.registry.twins.find(({ id }) => id === twin.id);
   const goesOn = plan.decisions.get(twin.name)?.action === 'continue' && state?.scan?.reads !== 'rows';
   if (!goesOn || !state?.position || feed.kind === 'scan') return undefined;
-  await source.settle([feed], signal ?? new AbortController().signal);
+  await source.awaitCapture([feed], signal ?? new AbortController().signal);
   return source.withWindow([{ feed, position: state.position }], async ({ parts: [part] }) => {
     if (!part || 'lost' in part) return undefined;
     const keys = new Set<string>();
