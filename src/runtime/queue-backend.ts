@@ -1,4 +1,12 @@
-import type { PostgresPoolConfig, Processor, Queue, Worker, WorkerOptions } from 'bullmq';
+import { EventEmitter } from 'node:events';
+import type {
+  PostgresPoolConfig,
+  PostgresQueueBackend,
+  Processor,
+  Queue,
+  Worker,
+  WorkerOptions,
+} from 'bullmq';
 import type { RedisEndpoint } from '../settings/types.js';
 import type { Target } from '../target/connection.js';
 import type { Job } from './job.js';
@@ -35,10 +43,12 @@ export async function openBackend(
   if (!redis) {
     const connection = { ...(target.queueConfig() as PostgresPoolConfig), schema: 'twinsync_queue', max: 2 };
     const own = { ...connection, migrate: true, query_timeout: timeoutMs };
+    const createBackend: typeof bull.createPostgresBackend = (...args) =>
+      withQuietListener(bull.createPostgresBackend(...args));
     return {
       producer: new bull.Queue(name, { connection: own, streams: STREAMS }, bull.createPostgresBackend),
       consume: (process, options) =>
-        new bull.Worker(name, process, { ...options, connection }, bull.createPostgresBackend),
+        new bull.Worker(name, process, { ...options, connection }, createBackend),
       disconnect: () => undefined,
     };
   }
@@ -61,4 +71,20 @@ export async function openBackend(
     consume: (process, options) => new bull.Worker<Job>(name, process, { ...options, connection }),
     disconnect: () => connection.disconnect(),
   };
+}
+
+/**
+ * BullMQ takes all listeners off its LISTEN connection before it closes it. If Postgres shuts down at that moment, the
+ * error that nobody hears would end the process.
+ */
+function withQuietListener(backend: PostgresQueueBackend): PostgresQueueBackend {
+  const { connection } = backend;
+  const getClient = connection.getListenClient.bind(connection);
+  connection.getListenClient = async () => {
+    const client = (await getClient()) as Awaited<ReturnType<typeof getClient>> & EventEmitter;
+    client.emit = (event, ...args: unknown[]) =>
+      client.listenerCount(event) > 0 && EventEmitter.prototype.emit.call(client, event, ...args);
+    return client;
+  };
+  return backend;
 }
