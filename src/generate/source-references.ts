@@ -76,9 +76,9 @@ export function dropNeedlessCopies(twin: TwinDraft): void {
   const needed = [...twin.key, ...twin.matchedBy.flat()];
   twin.fields = twin.fields.filter((field) => {
     if (field.refersTo || field.comments.length > 0 || needed.includes(field.name)) return true;
-    const [filler, rival] = twin.fields.filter(
+    const [first, second] = twin.fields.filter(
       (other) => !sameSet(other.columns, field.columns) && other.columns.includes(field.columns.join()),
     );
-    return !filler || filler.nullable || rival !== undefined;
+    return !first || first.nullable || second !== undefined;
   });
 }

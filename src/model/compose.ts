@@ -166,9 +166,9 @@ export class Composition {
       (layer) => !definers.some((other) => other.beneath.has(layer)),
     );
     if (!winner) return undefined;
-    const rival = others.find((other) => !isSame(valueIn(other), valueIn(winner)));
-    if (!rival) return valueIn(winner);
-    const fault = `${what} is defined by both ${winner.label} and ${rival.label}`;
+    const second = others.find((other) => !isSame(valueIn(other), valueIn(winner)));
+    if (!second) return valueIn(winner);
+    const fault = `${what} is defined by both ${winner.label} and ${second.label}`;
     throw badMapping(
       this.place,
       fault,

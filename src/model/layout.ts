@@ -116,7 +116,7 @@ function assertFitForKey(slot: Slot): void {
       'Use fields from the source.',
     );
   }
-  if (slot.fillers[0].field.nullable) {
+  if (slot.candidates[0].field.nullable) {
     throw badMapping(
       slot.place,
       'a field in key cannot be nullable',
@@ -166,7 +166,7 @@ function mirrorOf(table: Table, names: readonly string[]): Table {
     throw badMapping(table.name, 'symmetric needs two fields of the key', "Write symmetric: ['a', 'b'].");
   }
   const slots = new Map(table.slots)
-    .set(first.name, { ...first, place: second.place, fillers: second.fillers })
-    .set(second.name, { ...second, place: first.place, fillers: first.fillers });
+    .set(first.name, { ...first, place: second.place, candidates: second.candidates })
+    .set(second.name, { ...second, place: first.place, candidates: first.candidates });
   return { ...table, name: `${table.name}.mirror`, role: 'mirror', slots, yieldsTo: table.name };
 }

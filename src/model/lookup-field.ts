@@ -32,7 +32,7 @@ export function planLookup(
   assertColumnsDiffer(slots);
   const key = readKey(place, options.key, slots);
   const items = slots.map((inner) => {
-    if (inner.fillers[0].field.origin.from !== 'ref') return planner.plan(inner);
+    if (inner.candidates[0].field.origin.from !== 'ref') return planner.plan(inner);
     throw badMapping(inner.place, 'a lookup cannot hold a reference', 'Use a nested t.lookup instead.');
   });
   const fields = items.map(({ spec }) => spec).filter((spec) => spec.is !== 'ref');

@@ -46,7 +46,7 @@ export function planOutput(planner: Planner, laid: Table, fingerprints: TwinFing
 }
 
 function planField(planner: Planner, slot: Slot): { spec: FieldSpec; identity: unknown } {
-  const { origin } = slot.fillers[0].field;
+  const { origin } = slot.candidates[0].field;
   if (origin.from !== 'stamp') return planner.plan(slot);
   const { stamp, kind } = origin;
   return {

@@ -22,7 +22,7 @@ export function createPlanner(registry: Registry): Planner {
       }
       inProgress.add(slot);
       try {
-        const [{ field, when }] = slot.fillers;
+        const [{ field, when }] = slot.candidates;
         return when.length === 0 ? planField(planner, slot, field, use) : planByCase(planner, slot, use);
       } finally {
         inProgress.delete(slot);
@@ -65,12 +65,12 @@ function planField(planner: Planner, declared: Slot, given: FieldDefinition, use
 
 /** A column that the variants in one table share. It is NULL in the rows of other variants. */
 function planByCase(planner: Planner, slot: Slot, use: Use): FieldPlan {
-  const cases = slot.fillers.map(({ field, when }) => ({
+  const cases = slot.candidates.map(({ field, when }) => ({
     plan: planField(planner, slot, field, use),
     test: planConditions(planner, when),
   }));
   const specs = cases.map(({ plan }) => plan.spec);
-  const first = planField(planner, slot, slot.fillers[0].field, use);
+  const first = planField(planner, slot, slot.candidates[0].field, use);
   if (!specs.every((spec) => storeAlike(spec, first.spec))) {
     throw badMapping(
       slot.place,

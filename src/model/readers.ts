@@ -43,30 +43,30 @@ export function untypedColumn(name: string): SourceColumn {
   return { name, type: '', length: null, precision: 0, scale: 0, ...traits };
 }
 
-function canRead(kind: ValueKind, held: ValueKind, { precision, scale }: SourceColumn): boolean {
+function canRead(kind: ValueKind, native: ValueKind, { precision, scale }: SourceColumn): boolean {
   const isWhole = (digits: number): boolean =>
-    held === 'int' || (held === 'decimal' && scale === 0 && precision <= digits);
+    native === 'int' || (native === 'decimal' && scale === 0 && precision <= digits);
   switch (kind) {
     case 'text':
-      return held !== 'binary';
+      return native !== 'binary';
     case 'int':
-      return held === 'boolean' || isWhole(9);
+      return native === 'boolean' || isWhole(9);
     case 'bigint':
-      return held === 'boolean' || isWhole(18);
+      return native === 'boolean' || isWhole(18);
     case 'float':
       return isWhole(15);
     case 'decimal':
-      return held === 'int' || held === 'bigint';
+      return native === 'int' || native === 'bigint';
     case 'boolean':
-      return held === 'bigint' || isWhole(38);
+      return native === 'bigint' || isWhole(38);
     case 'date':
-      return held === 'timestamp' || held === 'text' || held === 'bigint' || isWhole(38);
+      return native === 'timestamp' || native === 'text' || native === 'bigint' || isWhole(38);
     case 'timestamp':
-      return held === 'date' || held === 'text';
+      return native === 'date' || native === 'text';
     case 'binary':
       return false;
     default:
-      return held === 'text';
+      return native === 'text';
   }
 }
 
@@ -77,13 +77,13 @@ export function readerFor(
   column: SourceColumn,
   onRepair: () => void,
 ): Reader | undefined {
-  const held = kindOfColumn(column);
-  if (held === kind && kind !== 'json') return nativeReader(kind, column, onRepair);
-  if (held !== undefined && held !== kind && !canRead(kind, held, column))
-    throw unreadable(place, kind, held, column);
+  const native = kindOfColumn(column);
+  if (native === kind && kind !== 'json') return nativeReader(kind, column, onRepair);
+  if (native !== undefined && native !== kind && !canRead(kind, native, column))
+    throw unreadable(place, kind, native, column);
 
   const convert = conversionTo(kind);
-  const [fault, remedy] = misfit(kind, held, column.name);
+  const [fault, remedy] = misfit(kind, native, column.name);
   return (value) => {
     const converted = convert(value, onRepair);
     if (converted === undefined) throw badValue(place, fault, remedy);
@@ -100,13 +100,13 @@ function nativeReader(kind: ValueKind, column: SourceColumn, onRepair: () => voi
   return (value) => (value as string).slice(0, -6).slice(0, 26) + (value as string).slice(-6);
 }
 
-function unreadable(place: string, kind: ValueKind, held: ValueKind, column: SourceColumn): Error {
-  const own = `t.${held}('${column.name}')`;
+function unreadable(place: string, kind: ValueKind, native: ValueKind, column: SourceColumn): Error {
+  const own = `t.${native}('${column.name}')`;
   let remedy = `Use ${own}. To convert on purpose, follow it with .as('${kind}').`;
-  if (held === 'timestamp' && kind === 'timestamptz')
+  if (native === 'timestamp' && kind === 'timestamptz')
     remedy = `Name its time zone: ${own}.zone('Europe/Paris').`;
-  if (held === 'text' && kind === 'boolean') remedy = `Use ${own}.oneOf({ Y: true, N: false }).`;
-  if (held === 'binary' || kind === 'binary')
+  if (native === 'text' && kind === 'boolean') remedy = `Use ${own}.oneOf({ Y: true, N: false }).`;
+  if (native === 'binary' || kind === 'binary')
     remedy = `Use ${own}, and convert it with .map(…).as('${kind}').`;
   return badMapping(
     place,
@@ -115,8 +115,8 @@ function unreadable(place: string, kind: ValueKind, held: ValueKind, column: Sou
   );
 }
 
-function misfit(kind: ValueKind, held: ValueKind | undefined, column: string): [string, string] {
-  if (kind === 'date' && held === 'timestamp') {
+function misfit(kind: ValueKind, native: ValueKind | undefined, column: string): [string, string] {
+  if (kind === 'date' && native === 'timestamp') {
     return [
       `${column} has a time of day, which a date would lose`,
       `Keep it with t.timestamp('${column}'), or cut it with t.timestamp('${column}').as('date').`,

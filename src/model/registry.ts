@@ -48,8 +48,8 @@ function calledParent(place: string, callback: object): TwinDefinition {
 
 function referredTo(twin: TwinDefinition): TwinDefinition[] {
   const slots = layoutOf(twin).tables.flatMap((table) => [...table.slots.values()]);
-  return slots.flatMap(({ place, fillers }) =>
-    fillers.flatMap(({ field: { origin } }) =>
+  return slots.flatMap(({ place, candidates }) =>
+    candidates.flatMap(({ field: { origin } }) =>
       origin.from === 'ref' && typeof origin.parent === 'function'
         ? [calledParent(place, origin.parent)]
         : [],
@@ -83,9 +83,9 @@ export class Registry {
     const named = calledParent(place, callback);
     if (this.twins.includes(named)) return named;
     const heirs = this.twins.filter((twin) => ancestorsOf(twin).includes(named));
-    const [heir, rival] =
+    const [heir, second] =
       heirs.length > 1 ? heirs.filter((twin) => twin.instance?.label === child.instance?.label) : heirs;
-    if (heir && !rival) return heir;
+    if (heir && !second) return heir;
     const fault = `${named.name} is extended by ${heirs.map((twin) => twin.name).join(' and ')}`;
     throw badMapping(place, fault, 'Refer to the one that is meant.');
   }

@@ -49,7 +49,7 @@ function typesOf(kind: ValueKind): readonly string[] {
 }
 
 /** Holds a loose value against its kind. */
-export function settle(place: string, kind: ValueKind): Operation {
+export function conform(place: string, kind: ValueKind): Operation {
   const fit = FITS[kind];
   const types = typesOf(kind);
   return (value, onRepair) => {
@@ -129,8 +129,8 @@ function planTyped(
   expectKind(place, step, state, from);
   const after = { kind: to, loose: false };
   if (!state.loose) return [after, (value) => work(value as string)];
-  const settled = settle(place, from);
-  return [after, (value, onRepair) => work(settled(value, onRepair) as string)];
+  const conformed = conform(place, from);
+  return [after, (value, onRepair) => work(conformed(value, onRepair) as string)];
 }
 
 function planMap(place: string, { map, inverse }: StepNamed<'map'>, { kind }: State): Planned {

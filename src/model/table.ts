@@ -13,10 +13,10 @@ export interface Slot {
   readonly owner: TwinDefinition;
   readonly naming: Naming;
   /** The first whose conditions hold fills the column. Only variants in one table have several, or conditions. */
-  readonly fillers: readonly [Filler, ...Filler[]];
+  readonly candidates: readonly [Candidate, ...Candidate[]];
 }
 
-export interface Filler {
+export interface Candidate {
   readonly field: FieldDefinition;
   readonly when: readonly Condition[];
 }
@@ -81,17 +81,17 @@ export function createSlots(
         'Only a reference may have several, each different.',
       );
     }
-    slots.set(name, { name, place, columns, owner, naming, fillers: [{ field, when }] });
+    slots.set(name, { name, place, columns, owner, naming, candidates: [{ field, when }] });
   }
   return slots;
 }
 
 export function isStamp(slot: Slot): boolean {
-  return slot.fillers[0].field.origin.from === 'stamp';
+  return slot.candidates[0].field.origin.from === 'stamp';
 }
 
 export function isSurrogateId(slot: Slot): boolean {
-  const { origin } = slot.fillers[0].field;
+  const { origin } = slot.candidates[0].field;
   return origin.from === 'stamp' && origin.stamp === 'id';
 }
 

@@ -24,8 +24,8 @@ export function toSource(
   const { planner, tables } = prepareRows(twin);
   const candidates = tables.flatMap(({ table, fields }) =>
     fields.flatMap(({ slot }) =>
-      slot.fillers.map(({ field, when }) => ({
-        slot: { ...slot, fillers: [{ field, when: [] }] } satisfies Slot,
+      slot.candidates.map(({ field, when }) => ({
+        slot: { ...slot, candidates: [{ field, when: [] }] } satisfies Slot,
         when: [...table.conditions, ...when].filter(({ test }) => test === 'case'),
       })),
     ),
@@ -39,7 +39,7 @@ export function toSource(
   // A discriminator comes before the fields of its cases, so the row so far tells which case applies.
   for (const name of names.filter((each) => given[each] !== undefined)) {
     const named = candidates.filter(({ slot }) => slot.name === name);
-    const agree = new Set(named.map(({ slot }) => slot.fillers[0].field)).size === 1;
+    const agree = new Set(named.map(({ slot }) => slot.candidates[0].field)).size === 1;
     const chosen = agree ? named[0] : named.find(({ when }) => holds(planner, when, row));
     const traced = chosen && traceField(chosen.slot.place, planner.plan(chosen.slot), given[name]);
     if (!traced && (chosen ?? given[name] !== null)) notInverted.push(name);

@@ -26,7 +26,7 @@ export function prepareRows(twin: TwinDefinition): { planner: Planner; tables: R
     table,
     accepts: planConditions(planner, table.conditions),
     fields: [...table.slots.values()]
-      .filter((slot) => !isStamp(slot) && slot.fillers[0].field.origin.from !== 'base')
+      .filter((slot) => !isStamp(slot) && slot.candidates[0].field.origin.from !== 'base')
       .map((slot) => ({ slot, plan: planner.plan(slot) })),
   });
   const rowTables = layoutOf(twin).tables.filter(({ role }) => role === 'row');

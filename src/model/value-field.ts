@@ -14,7 +14,7 @@ import { jsonOf } from './json-text.js';
 import { comparable, comparableLiteral, kindOfLiterals } from './kinds.js';
 import { kindOfColumn, readerFor, untypedColumn } from './readers.js';
 import type { Binder, MappedValue, ValueKind } from './spec.js';
-import { planStep, settle, type Operation, type Stage, type State } from './steps.js';
+import { planStep, conform, type Operation, type Stage, type State } from './steps.js';
 
 /** A field that gives a value, checked and ready to bind. */
 export interface ValuePlan {
@@ -54,7 +54,7 @@ export function planValue(place: string, definition: FieldDefinition): ValuePlan
   const operations = stages.map(({ step, operation }) =>
     step.name === 'default' ? operation : skipNull(operation),
   );
-  if (state.loose) operations.push(skipNull(settle(place, state.kind)));
+  if (state.loose) operations.push(skipNull(conform(place, state.kind)));
   const parts = start.parts ?? new Map<string, ValuePlan>();
   const bind = bindOperations(start.bind, operations, nullable ? undefined : place);
   return {
@@ -163,16 +163,16 @@ function planColumn(place: string, kind: ValueKind, name: string, { steps }: Fie
   const bind: Binder<unknown> = (locate, onRepair) => {
     const { index, column } = locate(name);
     const reader = readerFor(place, kind, column, onRepair);
-    const held = kindOfColumn(column);
+    const native = kindOfColumn(column);
     // A sentinel such as 99999999 is no date, so it has to be caught before it is read as one.
-    const raw = new Set(held === kind ? [] : sentinels.map((value) => comparableLiteral(held, value)));
-    if (held === kind && sentinels.some((value) => comparableLiteral(kind, value) === undefined)) {
+    const raw = new Set(native === kind ? [] : sentinels.map((value) => comparableLiteral(native, value)));
+    if (native === kind && sentinels.some((value) => comparableLiteral(kind, value) === undefined)) {
       throw badMapping(place, `a value in .nullIf() is not a valid ${kind}`, 'Correct or remove it.');
     }
     if (!reader) return (row) => row[index] ?? null;
     return (row) => {
       const value = row[index] ?? null;
-      return value === null || (raw.size > 0 && raw.has(comparable(held, value))) ? null : reader(value);
+      return value === null || (raw.size > 0 && raw.has(comparable(native, value))) ? null : reader(value);
     };
   };
   return { state: { kind, loose: false }, bind };

@@ -127,7 +127,10 @@ function share(draft: Draft, slot: Slot): void {
       'Rename one of them.',
     );
   }
-  draft.slots.set(slot.name, earlier ? { ...earlier, fillers: [...earlier.fillers, ...slot.fillers] } : slot);
+  draft.slots.set(
+    slot.name,
+    earlier ? { ...earlier, candidates: [...earlier.candidates, ...slot.candidates] } : slot,
+  );
 }
 
 function ownTable({ draft, stored }: Level, own: Slots): Partial<Table> {
@@ -139,7 +142,7 @@ function ownTable({ draft, stored }: Level, own: Slots): Partial<Table> {
   // Every row of this table meets the conditions of the cases around it.
   const always = [...stored].map(([name, slot]): [string, Slot] => [
     name,
-    { ...slot, fillers: [{ field: slot.fillers[0].field, when: [] }] },
+    { ...slot, candidates: [{ field: slot.candidates[0].field, when: [] }] },
   ]);
   return { slots: joined(new Map(always), own) };
 }
@@ -157,7 +160,7 @@ function childTable({ draft }: Level, context: SlotContext, options: Options, ow
     columns,
     owner,
     naming,
-    fillers: [{ field, when: [] }],
+    candidates: [{ field, when: [] }],
   };
   return {
     key: [link.name],

@@ -17,10 +17,10 @@ const isSame = (one: string | undefined, other: string | undefined): boolean =>
 
 /** For each value of a reference, the parent's column that a foreign key says it holds. Undefined for another key. */
 function columnsHeld({ pairs }: RefSpec, key: SourceForeignKey): string[] | undefined {
-  const held = pairs.flatMap(
+  const meant = pairs.flatMap(
     ({ own }) => key.parentColumns[key.columns.findIndex((name) => isSame(own, name))] ?? [],
   );
-  return held.length === pairs.length && held.length === key.columns.length ? held : undefined;
+  return meant.length === pairs.length && meant.length === key.columns.length ? meant : undefined;
 }
 
 /** Finds a twin's references whose columns, says the source, hold something other than their parent's `key`. */
@@ -33,20 +33,20 @@ export function followForeignKeys(spec: TwinSpec, relation: SourceRelation, side
     const meanings = relation.foreignKeys
       .filter((key) => key.parent.schema === schema && key.parent.name === name)
       .map((key) => columnsHeld(field, key))
-      .filter((held) => held !== undefined);
-    const isAsMapped = (held: readonly string[]): boolean =>
-      field.pairs.every(({ parents }, at) => isSame(parents, held[at]));
-    const [held] = meanings;
-    if (!parent || !held || meanings.some(isAsMapped)) continue;
-    const order = parent.key.map((column) => held.findIndex((one) => isSame(one, column)));
-    if (order.length === held.length && !order.includes(-1)) {
+      .filter((meant) => meant !== undefined);
+    const isAsMapped = (meant: readonly string[]): boolean =>
+      field.pairs.every(({ parents }, at) => isSame(parents, meant[at]));
+    const [meant] = meanings;
+    if (!parent || !meant || meanings.some(isAsMapped)) continue;
+    const order = parent.key.map((column) => meant.findIndex((one) => isSame(one, column)));
+    if (order.length === meant.length && !order.includes(-1)) {
       orders.set(field.id, order);
       continue;
     }
     const mapped = field.pairs.map(({ parents }) => parents).join(', ');
     throw new TwinsyncError(
       'MAPPING_INVALID',
-      `${field.id} is matched with ${mapped} of ${parent.relation.label}, but the source's foreign key says that it holds ${held.join(', ')}.`,
+      `${field.id} is matched with ${mapped} of ${parent.relation.label}, but the source's foreign key says that it holds ${meant.join(', ')}.`,
       `Name the field of ${field.parent.twin} that reads it, as in { by: 'field' }.`,
     );
   }

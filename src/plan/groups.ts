@@ -88,12 +88,12 @@ export function withFindings(group: Group, more: readonly Finding[]): Group {
   const findings = [...group.findings, ...more.filter(({ twin }) => group.members.includes(twin))];
   const stopped = new Set(findings.map(({ twin }) => twin));
   const twins = group.twins.filter(({ name }) => !stopped.has(name));
-  const held = twins.flatMap(({ name, needs }) =>
+  const heldUp = twins.flatMap(({ name, needs }) =>
     needs
       .filter((other) => stopped.has(other))
       .slice(0, 1)
       .map((other) => ({ twin: name, error: heldUpBy(other) })),
   );
   const smaller = { ...group, twins, findings };
-  return held.length > 0 ? withFindings(smaller, held) : smaller;
+  return heldUp.length > 0 ? withFindings(smaller, heldUp) : smaller;
 }

@@ -108,7 +108,7 @@ export async function* compareKeys(
 ): AsyncGenerator<Verdict[]> {
   const pendingDeletes = new Map<string, Verdict>();
   for (const output of subject.recorded) {
-    const leaving = await compareWithdrawn(
+    const withdrawn = await compareWithdrawn(
       tx,
       subject,
       output,
@@ -116,7 +116,7 @@ export async function* compareKeys(
     );
     addMismatches(
       pendingDeletes,
-      leaving.filter(({ kind }) => kind === 'extra'),
+      withdrawn.filter(({ kind }) => kind === 'extra'),
       new Map(),
     );
   }

@@ -57,8 +57,8 @@ function hashComponent(members: readonly Visit[], hashes: Hashes): void {
   const round = (inside?: ReadonlyMap<object, string>): Map<object, string> =>
     new Map(
       members.map(({ value, text, parts }) => {
-        const held = parts.map((part) => hashes.get(part) ?? inside?.get(part) ?? 'cycle');
-        return [value, hashOf(`${text}(${held.join()})`)];
+        const inner = parts.map((part) => hashes.get(part) ?? inside?.get(part) ?? 'cycle');
+        return [value, hashOf(`${text}(${inner.join()})`)];
       }),
     );
   if (members.length === 1) return round().forEach((hash, value) => hashes.set(value, hash));

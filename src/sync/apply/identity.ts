@@ -125,11 +125,11 @@ export async function findProspects(
     keys,
     newcomers.map(({ sourceKey }) => sourceKey),
   );
-  const rivals = competitors(output);
+  const competing = competitors(output);
   const taken = new Set(
-    holders.flatMap((holder) => (rivals.includes(holder.output) ? holder.normalisedKey : [])),
+    holders.flatMap((holder) => (competing.includes(holder.output) ? holder.normalisedKey : [])),
   );
-  const held = new Set(holders.map(({ normalisedKey }) => normalisedKey));
+  const recorded = new Set(holders.map(({ normalisedKey }) => normalisedKey));
   const byKey = groupBy(pending, ({ normalisedKey }) => normalisedKey);
   const movable = pending.filter(
     (row) => row.output === output.id && !row.isForeign && /^re(nam|key)ed$/.test(row.cause),
@@ -151,7 +151,7 @@ export async function findProspects(
       others.find((row) => row.targetKey === targetKey) ??
       others.find((row) => !row.isForeign) ??
       others[0];
-    return { isTaken, isShared: held.has(normalisedKey), withKey, former };
+    return { isTaken, isShared: recorded.has(normalisedKey), withKey, former };
   });
   const wanted = new Set(prospects.map(({ withKey }) => withKey));
   return prospects.map((one) =>

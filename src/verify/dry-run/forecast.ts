@@ -28,7 +28,7 @@ export class Forecast {
   overwritten = 0;
   problem: Problem | undefined;
   /** Rows that would leave, by output. */
-  readonly leaving = new Map<Mismatch['output'], number>();
+  readonly deletes = new Map<Mismatch['output'], number>();
   private samples: { readonly of?: Mismatch; readonly change: SampleChange }[] = [];
 
   constructor(readonly twin: TwinPlan) {}
@@ -52,7 +52,7 @@ export class Forecast {
 
   count(action: Exclude<SampleChange['action'], 'park'>, verdict: Verdict, mismatch: Mismatch): void {
     const { output, cells, normalisedKey, share } = mismatch;
-    if (!share) this.leaving.set(output, (this.leaving.get(output) ?? 0) + 1);
+    if (!share) this.deletes.set(output, (this.deletes.get(output) ?? 0) + 1);
     if (this.counts[action]++ >= SAMPLES) return;
     const key = normalisedKey === null ? null : namedKey(output.layout.key, cells);
     const change = {
@@ -65,10 +65,10 @@ export class Forecast {
     this.samples.push({ of: mismatch, change });
   }
 
-  /** A row that was counted as leaving is taken over by another source row. */
+  /** A row that was counted as deleted is taken over by another source row. */
   spare(output: Mismatch['output'], normalisedKey: string): void {
     this.counts[output.layout.ownsRows ? 'delete' : 'update']--;
-    this.leaving.set(output, (this.leaving.get(output) ?? 0) - 1);
+    this.deletes.set(output, (this.deletes.get(output) ?? 0) - 1);
     this.samples = this.samples.filter(
       ({ of }) => !(of?.output === output && of.normalisedKey === normalisedKey && !of.share),
     );

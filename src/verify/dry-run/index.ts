@@ -45,7 +45,7 @@ export async function forecastGroup(
   }
   judge.finish();
   for (const [{ pipeline }, forecast] of scanned.filter(([{ twin }]) => !mayDeleteMuch(twin.name))) {
-    for (const [{ id, label }, rows] of forecast.leaving)
+    for (const [{ id, label }, rows] of forecast.deletes)
       forecast.problem ??= massDelete(label, await countRows(pipeline.target, id), rows)?.toJSON();
   }
   for (const forecast of forecasts) {

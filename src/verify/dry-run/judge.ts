@@ -28,16 +28,16 @@ const keyTaken = ({ label }: OutputPlan): string => `Another source row has the 
 interface Contest {
   readonly forecast: Forecast;
   readonly verdict: Verdict;
-  readonly held: readonly { readonly output: OutputPlan; readonly normalisedKey: string }[];
+  readonly taken: readonly { readonly output: OutputPlan; readonly normalisedKey: string }[];
 }
 
 /** Turns verdicts into the writes of one group's run. */
 export class Judge {
   /** The keys that the run would newly fill, by output. */
   private readonly arriving = new TextSet();
-  /** The entries that it would give up, and those of them whose rows are counted as leaving. */
+  /** The entries that it would give up, and those of them whose rows are counted as deleted. */
   private readonly freed = new TextSet();
-  private readonly leaving = new TextSet();
+  private readonly deletes = new TextSet();
   private readonly contests: Contest[] = [];
 
   constructor(
@@ -113,14 +113,14 @@ export class Judge {
 
   /** Once all rows are judged, it is known which of the contested rows come free. */
   finish(): void {
-    for (const { forecast, verdict, held } of this.contests) {
-      const kept = held.find(({ output, normalisedKey }) => !this.freed.has(rowOf(output, normalisedKey)));
+    for (const { forecast, verdict, taken } of this.contests) {
+      const kept = taken.find(({ output, normalisedKey }) => !this.freed.has(rowOf(output, normalisedKey)));
       if (kept) {
         forecast.park(verdict, keyTaken(kept.output));
         continue;
       }
-      for (const { output, normalisedKey } of held.filter((one) =>
-        this.leaving.has(rowOf(one.output, one.normalisedKey)),
+      for (const { output, normalisedKey } of taken.filter((one) =>
+        this.deletes.has(rowOf(one.output, one.normalisedKey)),
       ))
         this.forecasts.find(({ twin }) => twin.outputs.includes(output))?.spare(output, normalisedKey);
       this.count(forecast, verdict, () => []);
@@ -160,7 +160,7 @@ export class Judge {
     verdict: Verdict,
     othersAt: (mismatch: Mismatch) => OutputPlan[],
   ): boolean {
-    const held = verdict.mismatches.flatMap((mismatch) => {
+    const taken = verdict.mismatches.flatMap((mismatch) => {
       const { output, share, normalisedKey, isNew, oldNormalisedKey } = mismatch;
       if (share) this.future.add(output, mismatch.sourceKey, share);
       if (share && (isNew || mismatch.kind === 'missing'))
@@ -170,8 +170,8 @@ export class Judge {
       const coOwners = share && isNew ? othersAt(mismatch).filter((other) => !areHalves(other, output)) : [];
       return coOwners.map((coOwner) => ({ output: coOwner, normalisedKey: normalisedKey ?? '' }));
     });
-    if (held.length > 0) this.contests.push({ forecast, verdict, held });
-    return held.length === 0;
+    if (taken.length > 0) this.contests.push({ forecast, verdict, taken });
+    return taken.length === 0;
   }
 
   private count(forecast: Forecast, verdict: Verdict, othersAt: (mismatch: Mismatch) => OutputPlan[]): void {
@@ -184,7 +184,7 @@ export class Judge {
           (other) => other !== output && !this.freed.has(rowOf(other, normalisedKey)),
         );
         if (kind !== 'extra' || isShared) continue;
-        this.leaving.add(rowOf(output, normalisedKey));
+        this.deletes.add(rowOf(output, normalisedKey));
         forecast.count(ownsRows ? 'delete' : 'update', verdict, mismatch);
       } else if (kind === 'different') forecast.count('update', verdict, mismatch);
       else if (kind === 'missing' && !ownsRows) {
