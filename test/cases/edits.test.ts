@@ -139,10 +139,8 @@ it('stops only the twin whose column was dropped or retyped, and goes on after t
   const told = (name) => Object.values(resultFor(result, name).problem).join(' / ');
   expect(told('dropped')).toMatch(/SOURCE_COLUMN_MISSING \/ .*dbo.dropped.* \/ .*\w/);
   expect(told('retyped')).toMatch(/retyped\.n.*varchar.* \/ .*t\.text/);
-  expect(told('widened')).toMatch(
-    /SOURCE_SCHEMA_CHANGED .*decimal\(9,2\).*decimal\(12,4\).*twinsync resync widened/,
-  );
-  for (const name of names.slice(0, 3)) expect(await at.table(name)).toEqual(['1|1.25']);
+  expect(await at.table('widened', 'id, n = 1.25')).toEqual(['1|true', '2|∅']);
+  for (const name of names.slice(0, 2)) expect(await at.table(name)).toEqual(['1|1.25']);
   expect(await at.table('sound')).toEqual(['1|1.25', '2|∅']);
 
   const mended = [
@@ -150,7 +148,6 @@ it('stops only the twin whose column was dropped or retyped, and goes on after t
     simple('retyped', { n: t.text('n').as('decimal').nullable() }),
     ...twins.slice(2),
   ];
-  await at.sync(mended, { twins: ['widened'] }, resync);
   expect((await at.sync(mended)).outcome).toBe('synced');
   for (const name of names) expect(await at.table(name, 'id, n = 1.25')).toEqual(['1|true', '2|∅']);
   await at.expectVerified(mended);

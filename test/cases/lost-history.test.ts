@@ -42,7 +42,7 @@ const GAPS = {
       shows: 'capture switched off and on',
       script: `EXEC sys.sp_cdc_disable_table ${instance('toggled')}\nGO\n${change('toggled')}
         GO\nEXEC sys.sp_cdc_enable_table ${instance('toggled')}, @role_name = NULL`,
-      told: /capture instance/,
+      told: /turned off and on/,
     },
   },
 };

@@ -127,7 +127,7 @@ test.skipIf(!hasTool('script') || process.platform !== 'linux')(
 
     const status = onTerminal('status', { NO_COLOR: '1' });
     await status.exited;
-    expect(status.stdout()).toMatch(/Item +following +scan/);
+    expect(status.stdout()).toMatch(/Item +idle +scan/);
     expect(status.stdout()).not.toContain('\x1b');
   },
 );

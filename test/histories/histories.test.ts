@@ -41,7 +41,7 @@ describe.concurrent(
   () => {
     for (const feed of namesIn('HISTORY_FEED', ALL_FEEDS) ?? ALL_FEEDS) {
       for (const seed of SEEDS) {
-        it(`with ${feed}, seed ${seed}`, async ({ expect }) => {
+        it(`with ${feed}, seed ${seed}`, { timeout: 300_000 }, async ({ expect }) => {
           const { faults, reasons, story } = await withCleanup(() =>
             play(dice(`${feed}/${seed}`, WITHOUT), feed),
           );

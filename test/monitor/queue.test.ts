@@ -20,7 +20,13 @@ async function runJobs(redisUrl) {
   const databases = new Databases(settings, undefined, logger);
   const [{ target }] = databases.pipelines;
   let done = 0;
-  const queue = new JobQueue(target, settings, logger, { run: async () => undefined, done: () => done++ }, 'mappings');
+  const queue = new JobQueue(
+    target,
+    settings,
+    logger,
+    { run: async () => undefined, done: () => done++ },
+    'mappings',
+  );
   cleanUpLater(() => Promise.all([queue.close(), databases.close()]));
   await migrate(target);
   await queue.add(

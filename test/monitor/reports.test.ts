@@ -55,12 +55,12 @@ test('parked rows are listed with their reasons, and retried from the source', a
   expect([left.sourceKey, more]).toEqual([['2'], []]);
   expect(left.attempts).toBeGreaterThan(1);
   expect((await status(only)).twins).toMatchObject([
-    { twin: 'Item', source: 'dbo.item', tables: ['public.item'], phase: 'following', inserted: 2, parked: 1 },
+    { twin: 'Item', source: 'dbo.item', tables: ['public.item'], phase: 'idle', inserted: 2, parked: 1 },
     { twin: 'Other', inserted: 3, parked: 0, problem: null, scan: null },
   ]);
 });
 
-test('status names a stopped twin, the twin that it holds up, and a tenant that cannot be read', async () => {
+test('status names a stopped twin, its child that does not stop, and a tenant that cannot be read', async () => {
   const { source, target, sync } = await setUp({
     source: `CREATE TABLE dbo.parent (id int PRIMARY KEY, name varchar(9))
       CREATE TABLE dbo.child (id int PRIMARY KEY, parent int NOT NULL)`,
@@ -85,7 +85,7 @@ test('status names a stopped twin, the twin that it holds up, and a tenant that 
     await status({ targetUrl: target.url, env: {}, config: { tenants: { good: {}, bad } } }),
   ).toMatchObject({
     twins: [
-      { tenant: 'good', twin: 'Child', phase: 'held', problem: null },
+      { tenant: 'good', twin: 'Child', phase: 'idle', problem: null },
       {
         tenant: 'good',
         twin: 'Parent',
