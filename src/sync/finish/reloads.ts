@@ -11,6 +11,19 @@ const MANY_KEYS = 10;
 export const looksReloaded = (keysChanged: number, rowsBefore: number): boolean =>
   keysChanged >= MANY_KEYS || (keysChanged > 1 && keysChanged * 2 > rowsBefore);
 
+/** Whether some changes could be the first half of a reload: they mostly delete, or delete a tenth of the table. */
+export async function deletesMuch(
+  run: Run,
+  twin: TwinPlan,
+  deleted: number,
+  written: number,
+): Promise<boolean> {
+  if (deleted <= 1) return false;
+  if (deleted > written && deleted >= MANY_KEYS) return true;
+  for (const { id } of twin.outputs) if ((await countRows(run.tx, id)) > deleted * 10) return false;
+  return true;
+}
+
 /**
  * Only Change Tracking and CDC tell an update from a delete and an insert. With the other feeds a table that was
  * reloaded under other ids looks like many renamings, so its rows are then matched by key alone.

@@ -11,7 +11,7 @@ import { idsOf } from '../apply/identity.js';
 import { applyChanges } from '../apply/index.js';
 import { blaming, mappingsDiffer, OutdatedPlan } from '../errors.js';
 import { finishWindow } from '../finish/index.js';
-import { looksReloaded } from '../finish/reloads.js';
+import { deletesMuch } from '../finish/reloads.js';
 import { isOutdated, isScanning, type Member, needsDecision, runnable, scanDue } from '../lifecycle/due.js';
 import { beginRun, endRun, type Run } from '../run.js';
 import { reconsider, type Restarting, restartTwins } from './restart.js';
@@ -37,7 +37,7 @@ interface Step {
 /** Steps of one size might never catch up with a busy source, so after this many they double. */
 const STEPS_OF_A_SIZE = 8;
 
-/** A part of a backlog mostly deletes. The rest may bring the rows back, and they would have lost their ids by then. */
+/** A part of a backlog deletes much. The rest may bring the rows back, and they would have lost their ids by then. */
 class MayBeReload extends Error {}
 
 /** Brings a group up to now, in several steps where a backlog is long. Gives the twins that it took on. */
@@ -167,7 +167,7 @@ async function follow(run: Run, readings: readonly Following[]): Promise<readonl
         [deleted, written] = [deleted + batch.deletedKeys.length, written + batch.rows.length];
       }
     });
-    if (part.hasMore && deleted > written && looksReloaded(deleted, Infinity)) throw new MayBeReload();
+    if (part.hasMore && (await deletesMuch(run, twin, deleted, written))) throw new MayBeReload();
   }
   await finishWindow(run, new Map(readings.map(({ twin, session }) => [twin, session])));
   const scanned = readings.flatMap(({ twin, state }) => (state.scan ? idsOf(twin.outputs) : []));
