@@ -11,7 +11,7 @@ import { readRegistry } from '../../state/registry.js';
 import { millis } from '../../state/twins.js';
 import type { TargetTable } from '../../target/catalog.js';
 import { replacedKeys, sameNames, type TableChange } from '../../target/ddl.js';
-import { isLockConflict } from '../../target/errors.js';
+import { isLockConflict, isOutOfLocks } from '../../target/errors.js';
 import { isEmpty } from '../../target/rows.js';
 import { labelOf } from '../../target/sql.js';
 import type { Queryable, Transaction } from '../../target/transaction.js';
@@ -112,19 +112,23 @@ async function emptiedTables(tx: Transaction, draft: Draft, intent: Intent): Pro
     )
     .map(({ id, layout: { table } }) => ({ id, table }));
   const emptied = new Set<string>();
-  for (let at = 0; at < outputs.length; at += TABLES_AT_ONCE) {
-    const some = outputs.slice(at, at + TABLES_AT_ONCE);
-    const ids = await tx
-      .rehearse(async () => {
+  const look = async (some: typeof outputs): Promise<void> => {
+    try {
+      const ids = await tx.rehearse(async () => {
         await tx.execute(`SET LOCAL lock_timeout = '100ms'`);
         return findEmptied(tx, some);
-      })
-      .catch((error: unknown): number[] => {
-        if (isLockConflict(error) || asTwinsyncError(error).code === 'TARGET_DENIED') return [];
-        throw error;
       });
-    for (const { id, table } of some) if (ids.includes(id)) emptied.add(labelOf(table));
-  }
+      for (const { id, table } of some) if (ids.includes(id)) emptied.add(labelOf(table));
+    } catch (error) {
+      const isOneTablesFault = isLockConflict(error) || asTwinsyncError(error).code === 'TARGET_DENIED';
+      if (!isOneTablesFault && !isOutOfLocks(error)) throw error;
+      if (some.length === 1) return;
+      await look(some.slice(0, some.length >> 1));
+      await look(some.slice(some.length >> 1));
+    }
+  };
+  for (let at = 0; at < outputs.length; at += TABLES_AT_ONCE)
+    await look(outputs.slice(at, at + TABLES_AT_ONCE));
   return emptied;
 }
 
