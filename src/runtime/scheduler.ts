@@ -24,6 +24,8 @@ const REQUEUE_RANGE_MS = 2000;
 const REST_MS_PER_TWIN = 0.4;
 const REQUEUE_MS_PER_JOB = 10;
 const MANY = 100;
+/** Jobs that wait this long while none is being worked on show that no worker is there. */
+const UNATTENDED_MS = 5000;
 
 /** Says when a run that is to end may end. */
 export interface Goal {
@@ -45,6 +47,8 @@ export class Scheduler {
   private restMs = 0;
   /** A plan that was made before this is out of date. */
   private outdatedAt = 0;
+  /** When a worker was last known to be there, or not to be needed. */
+  private attendedAt = Date.now();
   private readonly watch: PlanWatch;
 
   constructor(
@@ -57,6 +61,7 @@ export class Scheduler {
 
   jobDone(job: Job): void {
     this.queuedAt.delete(jobId(job));
+    this.attendedAt = Date.now();
     if (this.isInHaste) this.wakeUp.abort();
   }
 
@@ -159,7 +164,17 @@ export class Scheduler {
         if (!isCurrent) lane.warnOnce(name, mappingsDiffer(name));
         return isCurrent;
       });
-    await this.pulse.advance(own.map(({ id }) => id));
+    await this.pulse.advance((await this.isAttended()) ? own.map(({ id }) => id) : []);
+  }
+
+  /** Whether some worker takes the jobs. The queue is asked only while jobs are out and none has come back. */
+  private async isAttended(): Promise<boolean> {
+    const now = Date.now();
+    if (this.queuedAt.size === 0) this.attendedAt = now;
+    if (now < this.attendedAt + UNATTENDED_MS / 2) return true;
+    const { waiting, active } = await this.queue.depth();
+    if (waiting === 0 || active > 0) this.attendedAt = now;
+    return now < this.attendedAt + UNATTENDED_MS;
   }
 
   private async enqueue(jobs: readonly Job[]): Promise<void> {
