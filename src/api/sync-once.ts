@@ -3,6 +3,7 @@ import { catchUp, type Outcome } from '../runtime/catch-up.js';
 import { Engine } from '../runtime/engine.js';
 import type { FeedKind, Warning } from '../source/types.js';
 import type { Allowance } from '../state/heartbeats.js';
+import { rewriteWarning } from '../state/rewrites.js';
 import { checkedNames, closing, contextFor, type Options, specsFor } from './context.js';
 import { type ProgressOptions, watchProgress } from './progress.js';
 
@@ -100,6 +101,9 @@ async function run(options: SyncOptions, again: boolean): Promise<SyncResult> {
 function resultOf({ before, after, problem }: Outcome): TwinResult {
   const added = (name: string): number => (after.counts[name] ?? 0) - (before?.counts[name] ?? 0);
   const { feed, feedReason, warnings } = after.description;
+  const rewritten = after.rewritten.filter(
+    ({ output, name }) => !before?.rewritten.some((known) => known.output === output && known.name === name),
+  );
   return {
     tenant: after.tenant,
     twin: after.name,
@@ -111,7 +115,7 @@ function resultOf({ before, after, problem }: Outcome): TwinResult {
     deleted: added('deleted'),
     repaired: added('repaired'),
     parked: after.parked,
-    warnings,
+    warnings: [...warnings, ...rewritten.map(rewriteWarning)],
     ...(problem && { problem }),
   };
 }

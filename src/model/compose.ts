@@ -14,7 +14,7 @@ import { haveSameFingerprint } from './fingerprint/fingerprinter.js';
 
 const TABLE_OPTIONS = [
   ...['target', 'use', 'key', 'fields', 'filter', 'deletes', 'indexes', 'naming'],
-  ...['owns', 'symmetric', 'partitionBy'],
+  ...['owns', 'symmetric', 'partitionBy', 'stored'],
 ];
 const TWIN_OPTIONS = [
   ...TABLE_OPTIONS,

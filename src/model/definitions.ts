@@ -23,6 +23,7 @@ export type Origin =
   /** A variant's reference to the row that the same source row gives in another output. */
   | { readonly from: 'base'; readonly output: string }
   | { readonly from: 'lookup'; readonly options: unknown }
+  | { readonly from: 'generated'; readonly by: unknown }
   | { readonly from: 'stamp'; readonly stamp: StampSpec['stamp']; readonly kind: ValueKind };
 
 export type Step =
@@ -31,9 +32,9 @@ export type Step =
   | { readonly name: 'as'; readonly kind: ValueKind }
   | { readonly name: 'oneOf'; readonly values: Options }
   | { readonly name: 'check'; readonly schema: Schema }
-  | { readonly name: 'trim' }
+  | { readonly name: 'trim' | 'trimEnd' }
   | { readonly name: 'zone'; readonly zone: string }
-  | { readonly name: 'offsetMinutes' }
+  | { readonly name: 'offsetMinutes' | 'utc' }
   | { readonly name: 'nullIf'; readonly values: readonly unknown[] };
 
 export interface FieldDefinition {
@@ -42,6 +43,7 @@ export interface FieldDefinition {
   readonly nullable: boolean;
   readonly columns?: readonly string[];
   readonly sqlType?: string;
+  readonly onInsert?: boolean;
 }
 
 export interface MixinDefinition {

@@ -11,6 +11,14 @@ export type ValueOfKind<Kind extends ValueKind> = Kind extends 'int' | 'float'
       ? Buffer
       : string;
 
+/** A list stays a list, of the new kind, unless it becomes one document. */
+type Converted<Value, Kind extends ValueKind> = [NonNullable<Value>, Kind] extends [
+  readonly unknown[],
+  Exclude<ValueKind, 'json'>,
+]
+  ? ValueOfKind<Kind>[]
+  : ValueOfKind<Kind>;
+
 export type Literal = string | number | bigint | boolean | Buffer;
 
 type Widened<Value> = Value extends string
@@ -40,7 +48,7 @@ export interface Field<Value> extends AnyField<Value> {
     inverse?: (value: NonNullable<Result>) => NonNullable<Value>,
   ): Field<NonNullable<Result> | Extract<Value, null>>;
   /** Names the value's kind from here on, and converts to it. */
-  as<Kind extends ValueKind>(kind: Kind): Field<ValueOfKind<Kind> | Extract<Value, null>>;
+  as<Kind extends ValueKind>(kind: Kind): Field<Converted<Value, Kind> | Extract<Value, null>>;
   /** Translates codes: `.oneOf({ A: 'active' })`. A row with any other code is a bad row. */
   oneOf<const Result extends string | number | boolean | null>(
     values: Readonly<Record<string, Result>>,
@@ -49,14 +57,30 @@ export interface Field<Value> extends AnyField<Value> {
   check(schema: Schema): Field<Value>;
   /** Removes white space from both ends. */
   trim(): Field<Value>;
+  /** Removes the spaces that pad fixed-width text, and keeps those in front. */
+  trimEnd(): Field<Value>;
   /** Reads a timestamp as local time in this IANA zone, and gives a timestamptz. */
   zone(zone: string): Field<Value>;
+  /** Gives a timestamptz as a timestamp in UTC, for a column that has no zone. */
+  utc(): Field<Value>;
   /** The offset of a timestamptz, in minutes east of UTC. */
   offsetMinutes(): Field<number | Extract<Value, null>>;
   /** Names the target column. */
   column(name: string): Field<Value>;
   /** The Postgres type to create the column with. */
   sqlType(type: string): Field<Value>;
+  /** Writes it only when the row is inserted. From then on it is the application's, and is not compared. */
+  onInsert(): Field<Value>;
+}
+
+/** A value that is made once for each new row. It is in no mapped row. */
+export interface Generated extends AnyField<undefined> {
+  /** Names the kind of what a function gives. The default is text. */
+  as(kind: ValueKind): Generated;
+  /** Names the target column. */
+  column(name: string): Generated;
+  /** The Postgres type to create the column with. */
+  sqlType(type: string): Generated;
 }
 
 /** A reference or a lookup. Its value here is what is looked for; the target stores the primary key found. */
@@ -65,6 +89,8 @@ export interface Link<Value> extends AnyField<Value> {
   nullable(): Link<Value | null>;
   /** Names the target column. */
   column(name: string): Link<Value>;
+  /** Writes it only when the row is inserted. From then on it is the application's, and is not compared. */
+  onInsert(): Link<Value>;
 }
 
 export interface Reference<Value> extends Link<Value> {
@@ -73,6 +99,9 @@ export interface Reference<Value> extends Link<Value> {
   nullIf(...values: [Literal, ...Literal[]]): Reference<Value | null>;
   /** Trims the codes. A blank one means "no parent". */
   trim(): Reference<Value>;
+  /** Removes the spaces that pad the codes. A blank one means "no parent". */
+  trimEnd(): Reference<Value>;
+  onInsert(): Reference<Value>;
   /** Names the target columns, one for each column of the parent's primary key. */
   column(...names: [string, ...string[]]): Reference<Value>;
 }
@@ -125,6 +154,18 @@ class Builder {
 
   trim(): Builder {
     return this.#then({ name: 'trim' });
+  }
+
+  trimEnd(): Builder {
+    return this.#then({ name: 'trimEnd' });
+  }
+
+  utc(): Builder {
+    return this.#then({ name: 'utc' });
+  }
+
+  onInsert(): Builder {
+    return this.#with({ onInsert: true });
   }
 
   zone(zone: string): Builder {

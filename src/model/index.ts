@@ -1,5 +1,5 @@
 export { family } from './family.js';
-export type { Field, Link, Reference } from './field.js';
+export type { Field, Generated, Link, Reference } from './field.js';
 export { mixin } from './mixin.js';
 export type { Mixin } from './options.js';
 export { history, softDelete, surrogateId, syncedAt, timestamps, tree } from './stock-mixins.js';

@@ -1,5 +1,5 @@
 import { repairText } from './repair.js';
-import type { MappedValue, ValueKind } from './spec.js';
+import { isList, type MappedValue, type ValueKind } from './spec.js';
 
 // JSON stays text throughout, so that no number in it is ever a JS number.
 
@@ -28,6 +28,7 @@ export function repairJson(text: string, onRepair: () => void): string {
 /** A mapped value as a member of a document. */
 export function jsonOf(kind: ValueKind, value: MappedValue): string {
   if (value === null) return 'null';
+  if (isList(value)) return `[${value.map((item) => jsonOf(kind, item)).join()}]`;
   if (Buffer.isBuffer(value)) return `"${value.toString('base64')}"`;
   return kind === 'json' || kind === 'decimal' || kind === 'bigint' ? String(value) : JSON.stringify(value);
 }

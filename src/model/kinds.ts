@@ -155,12 +155,15 @@ export function comparable(kind: ValueKind | undefined, value: unknown): string 
       const { local, offsetSeconds } = splitOffset(text);
       return `${clockOf(local) / 1000 - offsetSeconds}${withoutTrailingZeros(local.slice(19))}`;
     }
-    default: {
-      let end = text.length;
-      while (text[end - 1] === ' ') end -= 1;
-      return text.slice(0, end);
-    }
+    default:
+      return withoutPadding(text);
   }
+}
+
+export function withoutPadding(text: string): string {
+  let end = text.length;
+  while (text[end - 1] === ' ') end -= 1;
+  return text.slice(0, end);
 }
 
 function withoutTrailingZeros(text: string): string {

@@ -45,7 +45,8 @@ function layOut(twin: TwinDefinition): Layout {
     const softDelete =
       own.option('deletes') === undefined && laid.owns === 'rows' ? main.softDelete : laid.softDelete;
     const conditions = [...main.conditions, ...laid.conditions];
-    tables.push(...finish(inner, own, { ...laid, role: 'split', softDelete, conditions }));
+    const storesUtc = main.storesUtc || laid.storesUtc;
+    tables.push(...finish(inner, own, { ...laid, role: 'split', softDelete, storesUtc, conditions }));
   }
   return { twin, settings, version: options.option('version'), tables };
 }
@@ -60,6 +61,7 @@ function layTable(context: SlotContext, options: Composition, table: TableName, 
   const partitionBy = options.option('partitionBy');
   const owns = expectChoice(place, 'owns', options.option('owns') ?? 'rows', ['rows', 'columns']);
   const softDelete = readSoftDelete(place, options.option('deletes'));
+  const stored = options.option('stored');
   return {
     name: place,
     role: 'row',
@@ -69,6 +71,7 @@ function layTable(context: SlotContext, options: Composition, table: TableName, 
     conditions: options.filters().map((filter) => ({ test: 'filter', place, filter, slots })),
     // Whether a row is deleted is for its owner to say.
     softDelete: owns === 'rows' ? softDelete : undefined,
+    storesUtc: stored !== undefined && expectChoice(place, 'stored', stored, ['utc']) === 'utc',
     owns,
     indexes: options.indexes().map((index) => readIndex(place, index)),
     companions: options.companions(),
@@ -112,10 +115,14 @@ function assertFitForKey(slot: Slot): void {
   if (isStamp(slot)) {
     throw badMapping(
       slot.place,
-      'the target fills it, so it cannot be in key',
+      slot.candidates[0].field.origin.from === 'stamp'
+        ? 'the target fills it, so it cannot be in key'
+        : 'a generated value does not tell which source row it belongs to, so it cannot be in key',
       'Use fields from the source.',
     );
   }
+  if (slot.candidates[0].field.onInsert)
+    throw badMapping(slot.place, 'a field in key cannot be left to the application', 'Remove .onInsert().');
   if (slot.candidates[0].field.nullable) {
     throw badMapping(
       slot.place,
@@ -130,6 +137,13 @@ function assertSound({ name, key, slots, softDelete, owns, companions }: Table):
     throw badMapping(name, 'it has no fields', "Add some, as in fields: { code: t.text('CODE') }.");
   }
   assertColumnsDiffer(slots.values(), softDelete);
+  const forNewRows = [...slots.values()].find(
+    ({ candidates: [{ field }] }) => field.onInsert ?? field.origin.from === 'generated',
+  );
+  if (owns === 'columns' && forNewRows) {
+    const fault = "it is written when a row is inserted, which a twin with owns: 'columns' never does";
+    throw badMapping(forNewRows.place, fault, 'Move it to the twin that owns the rows.');
+  }
   if (owns === 'columns' && companions[0]) {
     const fault = `a ${companions[0].is} table cannot follow rows that another twin inserts and deletes`;
     throw badMapping(name, fault, 'Use that mixin in the twin that owns the rows.');

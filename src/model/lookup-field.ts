@@ -9,7 +9,8 @@ import {
 } from './faults.js';
 import type { FieldPlan, Planner } from './plans.js';
 import type { LookupSpec } from './spec.js';
-import { assertColumnsDiffer, createSlots, type Slot } from './table.js';
+import { planStamp } from './stamps.js';
+import { assertColumnsDiffer, createSlots, isStamp, type Slot } from './table.js';
 import { parseTable } from './target-names.js';
 import { readsOf } from './value-field.js';
 
@@ -26,10 +27,10 @@ export function planLookup(
     'fields',
   ]);
   const table = parseTable(place, options.target);
-  const slots = [
-    ...createSlots(slot, Object.entries(expectObject(place, 'fields', options.fields))).values(),
-  ];
-  assertColumnsDiffer(slots);
+  const all = [...createSlots(slot, Object.entries(expectObject(place, 'fields', options.fields))).values()];
+  assertColumnsDiffer(all);
+  const slots = all.filter((inner) => !isStamp(inner));
+  const generated = all.filter(isStamp).map((inner) => planStamp(inner).spec);
   const key = readKey(place, options.key, slots);
   const items = slots.map((inner) => {
     if (inner.candidates[0].field.origin.from !== 'ref') return planner.plan(inner);
@@ -54,7 +55,7 @@ export function planLookup(
   };
   const names = { name: slot.name, column: slot.columns.join() };
   return {
-    spec: { is: 'lookup', ...names, nullable, table, key, fields, reads: readsOf(fields), bind },
+    spec: { is: 'lookup', ...names, nullable, table, key, fields, generated, reads: readsOf(fields), bind },
     identity: {
       table,
       key,

@@ -10,7 +10,7 @@ type Plain<Type> = Type extends unknown ? { [Name in keyof Type]: Type[Name] } :
 
 export type NoFields = Plain<Record<never, never>>;
 
-/** A column that the target fills, and that is therefore in no mapped row. */
+/** A column whose value does not come from the source, and that is therefore in no mapped row. */
 export type Stamp = Plain<AnyField<undefined>>;
 
 type ValueOf<Field> = Field extends AnyField<infer Value> ? Value : never;
@@ -68,6 +68,8 @@ export interface TableOptions<Name, Row, Indexable = Name> {
   readonly filter?: ((row: Row) => boolean | null) | AnyField<boolean | null>;
   /** A soft delete sets a timestamp column, by default `deleted_at`. */
   readonly deletes?: 'hard' | 'soft' | { readonly soft: string };
+  /** With `utc`, the times of writes and of soft deletes go into columns that have no zone as UTC. */
+  readonly stored?: 'utc';
   readonly indexes?: readonly Index<Indexable>[];
   /** How a field's name becomes its column's. The default is `snake_case`. */
   readonly naming?: 'snake_case' | 'preserve' | ((field: string) => string);

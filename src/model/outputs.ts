@@ -6,7 +6,8 @@ import { matchesIn, type TwinFingerprints } from './fingerprint/twins.js';
 import { storeAlike } from './planner.js';
 import type { Planner } from './plans.js';
 import type { CompanionSpec, FieldSpec, IndexSpec, OutputSpec } from './spec.js';
-import { isSurrogateId, type Slot, type Table } from './table.js';
+import { planStamp } from './stamps.js';
+import { isStamp, isSurrogateId, type Slot, type Table } from './table.js';
 import { tableBeside } from './target-names.js';
 
 export interface PlannedOutput {
@@ -30,6 +31,7 @@ export function planOutput(planner: Planner, laid: Table, fingerprints: TwinFing
     spec: {
       ...shared,
       fields,
+      storesUtc: laid.storesUtc,
       accepts: test && { reads: test.reads, bind: test.bind },
       indexes: indexesOf(laid),
       keyFingerprint: fingerprints.ofKey(
@@ -46,13 +48,17 @@ export function planOutput(planner: Planner, laid: Table, fingerprints: TwinFing
 }
 
 function planField(planner: Planner, slot: Slot): { spec: FieldSpec; identity: unknown } {
-  const { origin } = slot.candidates[0].field;
-  if (origin.from !== 'stamp') return planner.plan(slot);
-  const { stamp, kind } = origin;
-  return {
-    spec: { is: 'stamp', name: slot.name, column: slot.columns.join(), stamp, kind },
-    identity: origin,
-  };
+  if (isStamp(slot)) return planStamp(slot);
+  const { place, candidates } = slot;
+  const plan = planner.plan(slot);
+  if (!candidates.some((one) => one.field.onInsert)) return plan;
+  if (candidates.some((one) => !one.field.onInsert))
+    throw badMapping(
+      place,
+      'only some of the cases that share it have .onInsert()',
+      'Give it to all, or to none.',
+    );
+  return { ...plan, spec: { ...plan.spec, onInsert: true }, identity: [plan.identity, 'onInsert'] };
 }
 
 function indexesOf({ indexes, slots }: Table): IndexSpec[] {

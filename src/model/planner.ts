@@ -38,7 +38,7 @@ function planField(planner: Planner, declared: Slot, given: FieldDefinition, use
   const { origin, steps, nullable, sqlType } = field;
   if (origin.from === 'base') return planBaseLink(planner, slot, origin.output, declared.place);
   if (origin.from === 'ref' || origin.from === 'lookup') {
-    const allowed = origin.from === 'ref' ? ['trim', 'nullIf'] : [];
+    const allowed = origin.from === 'ref' ? ['trim', 'trimEnd', 'nullIf'] : [];
     const misplaced =
       sqlType === undefined ? steps.find(({ name }) => !allowed.includes(name))?.name : 'sqlType';
     if (misplaced) {

@@ -7,8 +7,9 @@ import type { FieldPlan, Planner } from './plans.js';
 import { kindOfColumn, untypedColumn } from './readers.js';
 import { findParent, parentInTable } from './ref-parent.js';
 import type { Binder, Locate, Match, ValueKind } from './spec.js';
+import { TRIMS } from './steps.js';
 import type { Slot } from './table.js';
-import { planValue, readsOf, type ValuePlan } from './value-field.js';
+import { expectWhole, planValue, readsOf, type ValuePlan } from './value-field.js';
 
 type Substitute = string | ValuePlan;
 
@@ -128,7 +129,7 @@ interface BoundPart {
 function bindPart(part: Substitute, steps: readonly Step[], locate: Locate, onRepair: () => void): BoundPart {
   if (typeof part !== 'string') {
     const column = untypedColumn(part.reads.join(', ') || 'the constant');
-    return { column, read: withSteps(part.bind(locate, onRepair), part.kind, steps) };
+    return { column, read: withSteps(part.bind(locate, onRepair) as BoundPart['read'], part.kind, steps) };
   }
   const { index, column } = locate(part);
   return { column, read: withSteps((row) => row[index] ?? null, kindOfColumn(column), steps) };
@@ -147,9 +148,10 @@ function withSteps(
         return value === null || sentinels.has(comparable(kind, value)) ? null : value;
       };
     }
+    const trim = TRIMS[step.name === 'trimEnd' ? 'trimEnd' : 'trim'];
     return (row) => {
       const value = previous(row);
-      return typeof value === 'string' ? value.trim() || null : value;
+      return typeof value === 'string' ? trim(value) || null : value;
     };
   }, start);
 }
@@ -193,5 +195,5 @@ function pairUp(place: string, items: readonly FieldPlan[], given: unknown): Map
 
 function planPart(place: string, part: unknown): Substitute {
   if (typeof part !== 'object') return expectText(place, 'the source column', part);
-  return planValue(place, { ...expectField(place, part), nullable: true });
+  return planValue(place, { ...expectWhole(place, expectField(place, part)), nullable: true });
 }

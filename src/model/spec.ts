@@ -30,11 +30,19 @@ export type ValueKind =
   | 'geography'
   | 'geometry';
 
-/** A mapped value: a source value's form, or for `json` the document as JSON text. */
-export type MappedValue = string | number | boolean | Buffer | null;
+/** A mapped value: a source value's form, for `json` the document as JSON text, or a list for an array column. */
+export type MappedValue = string | number | boolean | Buffer | null | readonly MappedValue[];
+
+export const isList = (value: unknown): value is readonly MappedValue[] => Array.isArray(value);
+
+/** What every field has that is filled from the source. */
+interface Mapped {
+  /** It is written when the row is inserted, and from then on is the application's. */
+  readonly onInsert?: boolean;
+}
 
 /** A target column that takes a mapped value. */
-export interface ValueSpec {
+export interface ValueSpec extends Mapped {
   readonly is: 'value';
   readonly name: string;
   readonly column: string;
@@ -52,7 +60,7 @@ export interface ValueSpec {
 }
 
 /** Target columns that take the primary key of a row found by source values. */
-export interface RefSpec {
+export interface RefSpec extends Mapped {
   readonly is: 'ref';
   readonly name: string;
   /** One column; several where the parent's primary key has several and the mapping names them. */
@@ -79,7 +87,7 @@ export interface RefSpec {
 export type Match = readonly (MappedValue | Match)[];
 
 /** A target column that takes the primary key of a row that is found or made. */
-export interface LookupSpec {
+export interface LookupSpec extends Mapped {
   readonly is: 'lookup';
   readonly name: string;
   readonly column: string;
@@ -88,19 +96,28 @@ export interface LookupSpec {
   /** Names among `fields`. */
   readonly key: readonly string[];
   readonly fields: readonly (ValueSpec | LookupSpec)[];
+  /** Further columns, for which each new row has a value made. */
+  readonly generated: readonly StampSpec[];
   readonly reads: readonly string[];
   /** One item for each of `fields`; null for no row. */
   readonly bind: Binder<Match | null>;
 }
 
-/** A target column that the target fills. It takes no part in comparisons. */
+/** A target column whose value does not come from the source. It takes no part in comparisons. */
 export interface StampSpec {
   readonly is: 'stamp';
   readonly name: string;
   readonly column: string;
-  /** `id`: a generated primary key; `inserted` and `written`: the time of the first and of the latest write. */
-  readonly stamp: 'id' | 'inserted' | 'written';
+  /**
+   * `id`: a generated primary key; `generated`: another value that is made once; `inserted` and `written`: the time of
+   * the first and of the latest write.
+   */
+  readonly stamp: 'id' | 'generated' | 'inserted' | 'written';
   readonly kind: ValueKind;
+  /** Gives a new row its value. Without it, the target does. */
+  readonly make?: () => MappedValue;
+  readonly nullable?: boolean;
+  readonly sqlType?: string;
 }
 
 export type FieldSpec = ValueSpec | RefSpec | LookupSpec | StampSpec;
@@ -142,6 +159,8 @@ export interface OutputSpec {
   readonly accepts?: { readonly reads: readonly string[]; readonly bind: Binder<boolean> };
   /** The column that marks a soft delete; absent for hard deletes. */
   readonly softDelete?: string;
+  /** The times of writes and of soft deletes are in UTC where their columns have no zone. */
+  readonly storesUtc: boolean;
   /** `columns`: it fills its columns in rows that another twin inserts and deletes. */
   readonly owns: 'rows' | 'columns';
   /** The mirror of a symmetric link: it gives way where the output named here has the same key. */

@@ -8,9 +8,17 @@ import {
   expectText,
   functionThrew,
 } from './faults.js';
-import { comparable, comparableLiteral, conversionTo, FITS, kindOfLiterals, KINDS } from './kinds.js';
+import {
+  comparable,
+  comparableLiteral,
+  conversionTo,
+  FITS,
+  kindOfLiterals,
+  KINDS,
+  withoutPadding,
+} from './kinds.js';
 import type { ValueKind } from './spec.js';
-import { splitOffset } from './times.js';
+import { inUtc, splitOffset } from './times.js';
 import { zoneNamed, type Zone } from './zone.js';
 
 /** Never given NULL, unless it is a default. */
@@ -34,10 +42,22 @@ export interface Stage {
 type StepNamed<Name> = Extract<Step, { name: Name }>;
 type Planned = [after: State, operation: Operation];
 
+export const TRIMS = { trim: (text: string): string => text.trim(), trimEnd: withoutPadding };
+
+/** Has an operation take each item of a list, which is for an array column. A JSON array is one document. */
+function eachItem(kind: ValueKind, operation: Operation): Operation {
+  const each: Operation = (value, onRepair) =>
+    Array.isArray(value)
+      ? Array.from(value, (item: unknown) => ((item ?? null) === null ? null : each(item, onRepair)))
+      : operation(value, onRepair);
+  return kind === 'json' ? operation : each;
+}
+
 /** Checks a modifier against the value that it will get. */
 export function planStep(place: string, step: Step, before: State): Stage {
   const [after, operation] = plan(place, step, before);
-  return { step, before, after, operation };
+  const converts = ['as', 'zone', 'utc', 'offsetMinutes'].includes(step.name);
+  return { step, before, after, operation: converts ? eachItem(after.kind, operation) : operation };
 }
 
 /** The JS types that a kind takes unasked. Any other is a change of kind, which needs `.as()`. */
@@ -52,7 +72,7 @@ function typesOf(kind: ValueKind): readonly string[] {
 export function conform(place: string, kind: ValueKind): Operation {
   const fit = FITS[kind];
   const types = typesOf(kind);
-  return (value, onRepair) => {
+  return eachItem(kind, (value, onRepair) => {
     const fitted = types.includes(typeof value) ? fit(value, onRepair) : undefined;
     if (fitted !== undefined) return fitted;
     throw badValue(
@@ -60,7 +80,7 @@ export function conform(place: string, kind: ValueKind): Operation {
       `the result (${describeType(value)}) is not a valid ${kind}`,
       "If the field is meant to change its kind, name the new one with .as(…), such as .as('text').",
     );
-  };
+  });
 }
 
 function describeType(value: unknown): string {
@@ -84,11 +104,25 @@ function plan(place: string, step: Step, state: State): Planned {
     case 'nullIf':
       return planNullIf(place, step.values, state);
     case 'trim':
+    case 'trimEnd': {
       if (!state.loose) expectKind(place, step, state, 'text');
-      return [
-        { ...state, choices: undefined },
-        (value) => (typeof value === 'string' ? value.trim() : value),
-      ];
+      const trim = TRIMS[step.name];
+      return [{ ...state, choices: undefined }, (value) => (typeof value === 'string' ? trim(value) : value)];
+    }
+    case 'utc':
+      if (state.kind === 'timestamp')
+        throw badMapping(
+          place,
+          '.utc() does not know which zone the timestamp is in',
+          "Put .zone('Europe/Paris') before it.",
+        );
+      return planTyped(
+        place,
+        step,
+        state,
+        ['timestamptz', 'timestamp'],
+        (value) => inUtc(value) ?? outOfRange(place),
+      );
     case 'zone': {
       const zone = expectZone(place, step.zone);
       return planTyped(place, step, state, ['timestamp', 'timestamptz'], (local) => zone.addOffset(local));
@@ -98,6 +132,14 @@ function plan(place: string, step: Step, state: State): Planned {
         Math.trunc(splitOffset(value).offsetSeconds / 60),
       );
   }
+}
+
+function outOfRange(place: string): never {
+  throw badValue(
+    place,
+    'in UTC the time is outside the years 1 to 9999',
+    'If it stands for "none", put .nullIf(…) first.',
+  );
 }
 
 function expectKind(place: string, step: Step, state: State, kind: ValueKind): void {

@@ -1,7 +1,7 @@
-import { expectChoice, expectOptions } from './faults.js';
+import { badMapping, expectChoice, expectOptions } from './faults.js';
 import { createField, type AnyField, type Field } from './field.js';
 import { createMixin } from './mixin.js';
-import type { Mixin, NoFields, Stamp } from './options.js';
+import type { Fields, Mixin, NoFields, Override, Stamp } from './options.js';
 import type { StampSpec, ValueKind } from './spec.js';
 import { t } from './t.js';
 
@@ -17,21 +17,66 @@ function checked<Given>(mixin: string, options: Given, known: readonly (keyof Gi
 type Time = string | AnyField | undefined;
 type TimeField<From> = From extends string ? Field<string | null> : From extends AnyField ? From : Stamp;
 
+type Column = string | false | undefined;
+type Unless<Left, Own> = Left extends false ? NoFields : Own;
+
+interface TimestampOptions<Created, Modified, CreatedColumn, ModifiedColumn> {
+  readonly created?: Created;
+  readonly modified?: Modified;
+  /** The time zone of the source columns. */
+  readonly zone?: string;
+  /** For target columns that have no zone, and in which the application keeps UTC. */
+  readonly stored?: 'utc';
+  /** Names the target columns. `false` leaves one out. */
+  readonly columns?: { readonly created?: CreatedColumn; readonly modified?: ModifiedColumn };
+}
+
 /**
  * `createdAt` and `updatedAt`. Each comes from the source column or field given for it, and otherwise is the time
- * at which twinsync first, or last, wrote the row. `zone` is the time zone of the source columns.
+ * at which twinsync first, or last, wrote the row.
  */
-export function timestamps<Created extends Time = undefined, Modified extends Time = undefined>(
-  options: { readonly created?: Created; readonly modified?: Modified; readonly zone?: string } = {},
-): Mixin<{ createdAt: TimeField<Created>; updatedAt: TimeField<Modified> }> {
-  const { created, modified, zone } = checked('timestamps', options, ['created', 'modified', 'zone']);
-  const fieldFor = (from: Time, otherwise: StampSpec['stamp']): AnyField => {
-    if (typeof from !== 'string') return from ?? stamp(otherwise, 'timestamptz');
-    const local = t.timestamp(from).nullable();
-    return zone === undefined ? local : local.zone(zone);
+export function timestamps<
+  Created extends Time = undefined,
+  Modified extends Time = undefined,
+  CreatedColumn extends Column = undefined,
+  ModifiedColumn extends Column = undefined,
+>(
+  options: TimestampOptions<Created, Modified, CreatedColumn, ModifiedColumn> = {},
+): Mixin<
+  Override<
+    Unless<CreatedColumn, { createdAt: TimeField<Created> }>,
+    Unless<ModifiedColumn, { updatedAt: TimeField<Modified> }>
+  >
+> {
+  const { zone, stored } = checked('timestamps', options, [
+    'created',
+    'modified',
+    'zone',
+    'stored',
+    'columns',
+  ]);
+  const columns = checked('timestamps', options.columns ?? {}, ['created', 'modified']);
+  const read = (column: string): AnyField => {
+    const local = t.timestamp(column).nullable();
+    if (zone !== undefined) return stored ? local.zone(zone).utc() : local.zone(zone);
+    if (!stored) return local;
+    const remedy = "Add zone: 'Europe/Paris', or zone: 'UTC' if the source keeps UTC too.";
+    throw badMapping('timestamps()', `${column} cannot be stored as UTC unless its zone is known`, remedy);
   };
-  const fields = { createdAt: fieldFor(created, 'inserted'), updatedAt: fieldFor(modified, 'written') };
-  return createMixin({ name: 'timestamps', options: { fields } });
+  const fieldFor = (name: string, which: 'created' | 'modified', otherwise: StampSpec['stamp']): Fields => {
+    const [from, column]: [Time, Column] = [options[which], columns[which]];
+    if (column === false) return {};
+    const field =
+      typeof from === 'string'
+        ? read(from)
+        : (from ?? stamp(otherwise, stored ? 'timestamp' : 'timestamptz'));
+    return { [name]: column === undefined ? field : (field as Field<unknown>).column(column) };
+  };
+  const fields = {
+    ...fieldFor('createdAt', 'created', 'inserted'),
+    ...fieldFor('updatedAt', 'modified', 'written'),
+  };
+  return createMixin({ name: 'timestamps', options: { fields, stored } });
 }
 
 /** Deleted rows stay, marked with the time in `deleted_at`. */

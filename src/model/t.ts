@@ -3,10 +3,12 @@ import {
   createField,
   type AnyField,
   type Field,
+  type Generated,
   type Link,
   type Reference,
   type ValueOfKind,
 } from './field.js';
+import type { IdFormat } from './generated.js';
 import type { Fields, RowOfFields } from './options.js';
 import type { ValueKind } from './spec.js';
 
@@ -38,6 +40,11 @@ function computed<Inputs extends Fields, Result>(
   compute: (inputs: RowOfFields<Inputs>) => Result,
 ): Field<NonNullable<Result>> {
   return createField({ from: 'computed', inputs, compute: compute as UserFunction });
+}
+
+/** A value that is made once for each new row, as an ORM's client would: an id of some format, or a function's result. */
+function generated(by: IdFormat | (() => string | number | bigint | boolean | object)): Generated {
+  return createField({ from: 'generated', by });
 }
 
 /**
@@ -89,6 +96,7 @@ export const t = Object.freeze({
   json,
   constant,
   computed,
+  generated,
   ref,
   lookup,
 });

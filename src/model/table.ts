@@ -51,6 +51,7 @@ export interface Table {
   readonly slots: Slots;
   readonly conditions: readonly Condition[];
   readonly softDelete?: string;
+  readonly storesUtc: boolean;
   readonly owns: 'rows' | 'columns';
   readonly yieldsTo?: string;
   readonly indexes: readonly Index[];
@@ -86,13 +87,14 @@ export function createSlots(
   return slots;
 }
 
+/** Whether its value does not come from the source. */
 export function isStamp(slot: Slot): boolean {
-  return slot.candidates[0].field.origin.from === 'stamp';
+  return ['stamp', 'generated'].includes(slot.candidates[0].field.origin.from);
 }
 
 export function isSurrogateId(slot: Slot): boolean {
   const { origin } = slot.candidates[0].field;
-  return origin.from === 'stamp' && origin.stamp === 'id';
+  return origin.from === 'stamp' ? origin.stamp === 'id' : origin.from === 'generated' && slot.name === 'id';
 }
 
 /** The columns of a composite reference may be shared, as a company code often is. */

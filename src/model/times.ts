@@ -43,6 +43,13 @@ export function splitOffset(timestamptz: string): { local: string; offsetSeconds
   return { local: timestamptz.slice(0, at), offsetSeconds: secondsOf(timestamptz.slice(at)) };
 }
 
+/** A timestamptz as a timestamp in UTC. */
+export function inUtc(timestamptz: string): string | undefined {
+  const { local, offsetSeconds } = splitOffset(timestamptz);
+  const clock = new Date(clockOf(local) - 1000 * offsetSeconds).toISOString();
+  return parseDate(clock.slice(0, 10)) && clock.slice(0, 19) + local.slice(19);
+}
+
 export function secondsOf(offset: string): number {
   const [hours = 0, minutes = 0, seconds = 0] = offset.slice(1).split(':').map(Number);
   const size = hours * 3600 + minutes * 60 + seconds;

@@ -84,7 +84,7 @@ function traceField(
 function traceValue(place: string, plan: ValuePlan, mapped: unknown): Traced {
   const { origin } = plan.definition;
   if (origin.from === 'constant') return [];
-  if (origin.from === 'computed') return undefined;
+  if (origin.from === 'computed' || (Array.isArray(mapped) && plan.kind !== 'json')) return undefined;
   let value: unknown = mapped === null ? null : FITS[plan.kind](mapped, ignore);
   if (value === undefined)
     throw badValue(place, `the value is not a valid ${plan.kind}`, 'Give it as toTarget does.');
@@ -134,6 +134,8 @@ function undo(place: string, { step, before }: Stage, value: unknown): unknown {
       return cutOf(before, step.kind) ? undefined : asBefore(value);
     case 'zone':
       return zoneNamed(step.zone).localTime(value as string);
+    case 'utc':
+      return `${value as string}+00:00`;
     case 'offsetMinutes':
       return undefined;
     default:

@@ -10,6 +10,7 @@ import {
   functionThrew,
   unexpectedNull,
 } from './faults.js';
+import { generatorFor } from './generated.js';
 import { jsonOf } from './json-text.js';
 import { comparable, comparableLiteral, kindOfLiterals } from './kinds.js';
 import { kindOfColumn, readerFor, untypedColumn } from './readers.js';
@@ -39,9 +40,18 @@ export function readsOf(fields: Iterable<{ readonly reads: readonly string[] }>)
   return [...new Set([...fields].flatMap((field) => field.reads))];
 }
 
-export function planValue(place: string, definition: FieldDefinition): ValuePlan {
+export function planGenerated(place: string, definition: FieldDefinition): ValuePlan {
+  const { origin } = definition;
+  const { kind, make } = generatorFor(place, 'by' in origin ? origin.by : undefined);
+  return planValue(place, definition, { state: { kind, loose: true }, bind: () => make });
+}
+
+export function planValue(
+  place: string,
+  definition: FieldDefinition,
+  start = planStart(place, definition),
+): ValuePlan {
   const { origin, nullable } = definition;
-  const start = planStart(place, definition);
   const stages: Stage[] = [];
   let state = start.state;
   for (const step of definition.steps) {
@@ -94,10 +104,7 @@ function bindOperations(
 /** A constant is worked out once, so a bad one is a fault of the mapping and not of every row. */
 function bindConstant(bind: Binder<MappedValue>): Binder<MappedValue> {
   try {
-    const value = bind(
-      (name) => ({ index: 0, column: untypedColumn(name) }),
-      () => undefined,
-    )([]);
+    const value = unbound(bind)();
     return () => () => value;
   } catch (thrown) {
     throw new TwinsyncError('MAPPING_INVALID', messageOf(thrown), 'Correct the constant.');
@@ -111,7 +118,7 @@ function skipNull(operation: Operation): Operation {
 function keepsShape({ step }: Stage): boolean {
   // Any other default might be longer or larger than the column allows.
   if (step.name === 'default') return ['', '0', 'false'].includes(String(step.value));
-  return ['trim', 'nullIf', 'check', 'zone'].includes(step.name);
+  return ['trim', 'trimEnd', 'nullIf', 'check', 'zone', 'utc'].includes(step.name);
 }
 
 /** A sentinel of the wrong kind is a slip, unless it is meant for the column's value before it is read. */
@@ -128,6 +135,15 @@ function assertSentinelsCanMatch(place: string, origin: Origin, stages: readonly
       throw badMapping(place, `a value in .nullIf() is not a valid ${before.kind}`, remedy);
     }
   }
+}
+
+/** For a field that reads no column: gives a function that works out its value. */
+export function unbound(bind: Binder<MappedValue>): () => MappedValue {
+  const read = bind(
+    (name) => ({ index: 0, column: untypedColumn(name) }),
+    () => undefined,
+  );
+  return () => read([]);
 }
 
 function planStart(place: string, definition: FieldDefinition): Start {
@@ -149,7 +165,7 @@ function planStart(place: string, definition: FieldDefinition): Start {
     default:
       throw badMapping(
         place,
-        `a ${origin.from} cannot be used here`,
+        `a ${origin.from === 'generated' ? 'generated value' : origin.from} cannot be used here`,
         "Use a field such as t.text('COLUMN').",
       );
   }
@@ -188,11 +204,21 @@ function planConstant(place: string, value: unknown): Start {
   return { state: { kind, loose: true }, bind: () => () => value };
 }
 
+/** Only a whole column can be left to the application. */
+export function expectWhole(place: string, field: FieldDefinition): FieldDefinition {
+  if (!field.onInsert) return field;
+  throw badMapping(
+    place,
+    '.onInsert() applies to a column, not to a part of one',
+    'Move it to the outer field.',
+  );
+}
+
 function planParts(place: string, what: string, fields: Options): Map<string, ValuePlan> {
   return new Map(
     Object.entries(expectObject(place, what, fields)).map(([name, field]) => {
       const inner = `${place}.${name}`;
-      return [name, planValue(inner, expectField(inner, field))];
+      return [name, planValue(inner, expectWhole(inner, expectField(inner, field)))];
     }),
   );
 }

@@ -1,6 +1,7 @@
 import type { Problem } from '../common/errors.js';
 import type { FeedKind, Warning } from '../source/types.js';
 import type { ParkedRecord } from '../state/parked-report.js';
+import { rewriteWarning } from '../state/rewrites.js';
 import type { TwinRecord } from '../state/status.js';
 import type { Verification } from '../state/verification.js';
 
@@ -110,7 +111,7 @@ export function statusesOf(records: readonly TwinRecord[], ageMs = 0): TwinStatu
       updated: counts.updated ?? 0,
       deleted: counts.deleted ?? 0,
       parked: record.parked,
-      warnings: description.warnings,
+      warnings: [...description.warnings, ...record.rewritten.map(rewriteWarning)],
       problem: problem && { ...problem, at: iso(record.problemAt ?? now) },
       verification: record.verification && { ...record.verification, at: iso(record.verifiedAt ?? now) },
     };

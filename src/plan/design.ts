@@ -14,6 +14,7 @@ import {
 import { HISTORY_COLUMNS } from '../target/history.js';
 import { labelOf, quoteTable } from '../target/sql.js';
 import { columnsOf, fieldOf, keyColumnsOf } from './fields.js';
+import { searchedByKey } from './key-index.js';
 import type { Tables, Use } from './tables.js';
 
 const PLAIN = { foreignKeys: [], partitionedBy: null, partitionColumns: [], isView: false, denied: [] };
@@ -31,7 +32,10 @@ export class Designer {
   shapeOf(name: TableName, design = (): TableDesign => this.design(name)): TargetTable {
     const existing = this.tables.existing(name);
     if (!existing) return design();
-    if (!this.tables.isOurs(name)) return existing;
+    if (!this.tables.isOurs(name)) {
+      const writer = this.tables.usersOf(name).find(({ output }) => output);
+      return writer ? searchedByKey(existing, keyColumnsOf(writer)) : existing;
+    }
     const { columns, indexes } = design();
     const added = columns.filter((column) => !existing.columns.some((has) => has.name === column.name));
     return {
@@ -158,6 +162,12 @@ export class Designer {
       [fieldOf(use.fields, name) ?? []].flat().map((field) => ({ use, field })),
     );
     const first = filling[0]?.field;
+    if (first?.is === 'stamp' && first.make)
+      return newColumn(
+        name,
+        first.sqlType ? namedType(first.sqlType) : typeFor(first.kind),
+        first.nullable ?? false,
+      );
     if (first === undefined || first.is === 'stamp') {
       const fill = first === undefined || first.stamp === 'id' ? 'id' : 'now';
       return { ...newColumn(name, typeFor(first?.kind ?? 'bigint'), false), hasDefault: true, fill };

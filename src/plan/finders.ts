@@ -9,6 +9,7 @@ import type { Designer } from './design.js';
 import { columnsOf, fieldOf, ignoredMarksOf, keyColumnsOf, matchingOf, originOf } from './fields.js';
 import { columnIn } from './fit.js';
 import type { KeyOrders } from './foreign-keys.js';
+import { generatorsFor } from './generators.js';
 import { heldUpBy } from './groups.js';
 import type { SourceOutcome } from './source-side.js';
 import type { Use } from './tables.js';
@@ -34,10 +35,13 @@ export function planFinder(context: PlanningContext, holder: Holder, field: RefS
   const finder = { table, returns, isLookup: field.is === 'lookup' };
   if (field.is === 'lookup') {
     const inside = { ...holder, table };
+    const generated = generatorsFor(table, field.generated, field.name);
     return {
       ...finder,
       // One lock for all of a tenant's lookups, so that chains taken in different orders cannot deadlock.
-      creates: holder.sought ? undefined : { lock: `lookups of ${designer.tables.targetSchema ?? ''}` },
+      creates: holder.sought
+        ? undefined
+        : { lock: `lookups of ${designer.tables.targetSchema ?? ''}`, generated },
       parts: field.fields.map((part) => partFor(context, inside, table, part, field.key.includes(part.name))),
     };
   }

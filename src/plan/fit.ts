@@ -1,12 +1,13 @@
 import { TwinsyncError } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
-import type { FieldSpec, ValueSpec } from '../model/spec.js';
+import type { FieldSpec, StampSpec, ValueSpec } from '../model/spec.js';
 import type { TargetColumn, TargetTable } from '../target/catalog.js';
 import { addColumn, addIndex, sameNames, type TableDesign } from '../target/ddl.js';
 import { canHold } from '../target/encoding.js';
 import { labelOf, quoteTable, quoteText } from '../target/sql.js';
 import type { Designer } from './design.js';
 import { columnsOf, keyColumnsOf } from './fields.js';
+import { hasPlainIndex, keyIndexOf } from './key-index.js';
 import type { Use } from './tables.js';
 
 const mismatch = (message: string, remedy: string): TwinsyncError =>
@@ -42,7 +43,7 @@ export function misfits(use: Use, designer: Designer): TwinsyncError[] {
     ...use.fields.flatMap((field) => unwritable(table, field)),
     // A filter may keep a value from ever being written.
     ...(output?.accepts ? [] : use.fields.flatMap((field) => missingLabels(table, field))),
-    ...(output?.owns === 'columns' || designer.tables.isOurs(table) ? [] : unfilled(table, written)),
+    ...(designer.tables.isOurs(table) ? [] : unfilled(table, use)),
     ...missingKey(table, keyColumnsOf(use), use),
     ...unpartitioned(table, use),
     ...denials(table, use),
@@ -70,11 +71,11 @@ function missingColumns(
 
 function unwritable(table: TargetTable, field: FieldSpec): TwinsyncError[] {
   return table.columns
-    .filter(({ name }) => field.is !== 'stamp' && columnsOf(field).includes(name))
+    .filter(({ name }) => (field.is !== 'stamp' || field.make) && columnsOf(field).includes(name))
     .flatMap((column) => {
       const where = `Column "${column.name}" of ${labelOf(table)}`;
       if (column.generated) return [mismatch(`${where} is generated.`, `Remove the field ${field.name}.`)];
-      if (field.is !== 'value' || canHold(column, field.kind)) return [];
+      if (!('kind' in field) || canHold(column, field.kind)) return [];
       return [
         mismatch(
           `${where} is ${column.declared}, but field ${field.name} gives ${field.kind}.`,
@@ -97,32 +98,50 @@ function missingLabels(table: TargetTable, field: FieldSpec): TwinsyncError[] {
     );
 }
 
-function wayTo(column: TargetColumn, field: ValueSpec): string {
+function wayTo(column: TargetColumn, field: ValueSpec | StampSpec): string {
+  if (field.is === 'stamp') return 'Generate another format, or name the kind of your function with .as(…).';
+  if (column.type === 'timestamp' && field.kind === 'timestamptz')
+    return "If the application keeps UTC in it, add .utc(). For the source's local time, add .as('timestamp').";
   return column.type === 'timestamptz' && field.kind === 'timestamp'
     ? "Say which time zone the source's times are in, as in .zone('Europe/Paris')."
     : 'Convert the value with .map(…).as(…), or change the type of the column.';
 }
 
-function unfilled(table: TargetTable, written: readonly string[]): TwinsyncError[] {
-  return table.columns
-    .filter(({ name, nullable, hasDefault }) => !nullable && !hasDefault && !written.includes(name))
-    .map(({ name }) =>
-      mismatch(
-        `Column "${name}" of ${labelOf(table)} is NOT NULL, and nothing fills it.`,
-        'Map a field or a t.constant(…) to it, or give the column a default.',
-      ),
-    );
+export function unfilledColumns(table: TargetTable, { fields, output }: Use): TargetColumn[] {
+  const written = [...fields.flatMap(columnsOf), output?.softDelete];
+  if (output?.owns === 'columns') return [];
+  return table.columns.filter(
+    ({ name, nullable, hasDefault }) => !nullable && !hasDefault && !written.includes(name),
+  );
+}
+
+/** Never a plain constant, which would overwrite what the application puts there later. */
+export function wayToFill({ name, type }: TargetColumn, { indexes }: TargetTable): string {
+  if (
+    indexes.some(({ unique, columns }) => unique && sameNames(columns, [name])) &&
+    /uuid|text|char$/.test(type)
+  )
+    return `If the application makes these ids, add a field such as t.generated('${type === 'uuid' ? 'uuid' : 'cuid2'}').`;
+  if (type.startsWith('timestamp') && /creat|insert|updat|modif/i.test(name))
+    return `Use the mixin timestamps(${type === 'timestamp' ? "{ stored: 'utc' }" : ''}), or map a field to it.`;
+  return 'Map a field to it, give new rows a first value with t.constant(…).onInsert(), or give the column a default.';
+}
+
+function unfilled(table: TargetTable, use: Use): TwinsyncError[] {
+  // Whether a trigger fills a column shows only when it runs, so `check` merely warns.
+  return (table.hasInsertTrigger ? [] : unfilledColumns(table, use)).map((column) =>
+    mismatch(
+      `Column "${column.name}" of ${labelOf(table)} is NOT NULL, and nothing fills it.`,
+      wayToFill(column, table),
+    ),
+  );
 }
 
 function missingKey(table: TargetTable, key: readonly string[], { output }: Use): TwinsyncError[] {
-  const withPartition = [...new Set([...key, ...table.partitionColumns])];
-  const isUnique = table.indexes.some(
-    ({ unique, columns }) =>
-      unique && (columns.every((name) => key.includes(name)) || sameNames(columns, withPartition)),
-  );
   // Lookups are made under a lock of their own.
-  if (isUnique || key.length === 0 || !output) return [];
-  const add = addIndex(table, { columns: withPartition, unique: true, primary: false });
+  if (key.length === 0 || !output || hasPlainIndex(table, key) || keyIndexOf(table, key)) return [];
+  const columns = [...new Set([...key, ...table.partitionColumns])];
+  const add = addIndex(table, { columns, unique: true, primary: false });
   return [
     mismatch(`${labelOf(table)} has no unique index on the key (${key.join(', ')}).`, `Add one: ${add};`),
   ];

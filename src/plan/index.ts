@@ -1,4 +1,5 @@
 import { TwinsyncError } from '../common/errors.js';
+import { groupBy } from '../common/group-by.js';
 import type { TwinSpec } from '../model/spec.js';
 import type { Registry } from '../state/registry.js';
 import {
@@ -11,7 +12,9 @@ import { sameNames, type TableChange, type TableDesign } from '../target/ddl.js'
 import { labelOf, quoteTable } from '../target/sql.js';
 import type { Queryable } from '../target/transaction.js';
 import { Designer } from './design.js';
+import { keyColumnsOf } from './fields.js';
 import { groupTwins, withFindings } from './groups.js';
+import { hasPlainIndex } from './key-index.js';
 import { assertSharable, relateOutputs } from './relations.js';
 import { noting, type SourceOutcome } from './source-side.js';
 import { Tables, type Use } from './tables.js';
@@ -37,7 +40,14 @@ export interface Draft extends Plan {
 export async function draftPlan(db: Queryable, inputs: PlanInputs, registry: Registry): Promise<Draft> {
   const { specs, sourced, tenant, seenAt } = inputs;
   const features = await readTargetFeatures(db);
-  const tables = new Tables(await readTargetCatalog(db), registry.tables, tenant.targetSchema);
+  const writers = groupBy(
+    specs.flatMap((spec) => spec.outputs),
+    ({ table }) => table.name,
+  );
+  const catalog = await readTargetCatalog(db, undefined, (table) =>
+    (writers.get(table.name) ?? []).some((output) => !hasPlainIndex(table, keyColumnsOf(output))),
+  );
+  const tables = new Tables(catalog, registry.tables, tenant.targetSchema);
   for (const spec of specs) {
     const outcome = sourced.get(spec.name);
     tables.add(spec, Array.isArray(outcome) ? undefined : outcome?.locate);
@@ -146,6 +156,13 @@ function assertCreatable(table: Use['table'], features: TargetFeatures): void {
       'NAME_TOO_LONG',
       `The schema name ${table.schema} is over 63 bytes.`,
       'Shorten it.',
+    );
+  }
+  if (features.takenNames.some(({ schema, name }) => name === table.name && schema === table.schema)) {
+    throw new TwinsyncError(
+      'TARGET_MISMATCH',
+      `${labelOf(table)} cannot be created, because a type, an index or a sequence has that name.`,
+      'Give the twin another target.',
     );
   }
   const exists = features.schemas.includes(table.schema);

@@ -9,6 +9,7 @@ import { type Cell, type Cells, labelOf } from '../target/sql.js';
 import { columnsOf, fieldOf, keyColumnsOf, type Matching, matchingOf, originOf } from './fields.js';
 import { type PlanningContext, planFinder } from './finders.js';
 import { columnIn } from './fit.js';
+import { generatorsFor } from './generators.js';
 import type { Use } from './tables.js';
 import type { OutputPlan, Reference } from './types.js';
 
@@ -62,18 +63,25 @@ function layoutOf({ designer }: PlanningContext, use: Use, spec: OutputSpec): La
   const mapped = spec.fields.flatMap((field) => (field.is === 'stamp' ? [] : columnsOf(field)));
   const sought = designer.tables.soughtIn(table).flat();
   const columns = [...new Set([...key, ...mapped])].map((name) => columnIn(table, name));
+  const kept = spec.fields.flatMap((field) =>
+    field.is === 'stamp' || field.onInsert ? [] : columnsOf(field),
+  );
+  const insertOnly = columns.filter(({ name }) => !kept.includes(name));
   return {
     table,
     columns,
     key: columns.slice(0, key.length),
+    insertOnly,
+    generated: generatorsFor(table, spec.fields, spec.name),
+    storesUtc: spec.storesUtc,
     stamps: spec.fields.flatMap((field) =>
-      field.is === 'stamp' && field.stamp !== 'id'
+      field.is === 'stamp' && (field.stamp === 'inserted' || field.stamp === 'written')
         ? [{ column: columnIn(table, field.column), onEveryWrite: field.stamp === 'written' }]
         : [],
     ),
     softDelete: spec.softDelete === undefined ? undefined : columnIn(table, spec.softDelete),
     ownsRows: spec.owns === 'rows',
-    watched: columns.slice(key.length).filter(({ name }) => sought.includes(name)),
+    watched: columns.slice(key.length).filter(({ name }) => sought.includes(name) && kept.includes(name)),
   };
 }
 

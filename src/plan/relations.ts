@@ -5,6 +5,7 @@ import { labelOf } from '../target/sql.js';
 import type { Designer } from './design.js';
 import { columnsOf, keyColumnsOf } from './fields.js';
 import { findersIn } from './finders.js';
+import { searchedByKey } from './key-index.js';
 import { byMatchedColumn } from './row-names.js';
 import { noting } from './source-side.js';
 import type { Use } from './tables.js';
@@ -26,7 +27,8 @@ function linksFrom(use: Use, id: number, designer: Designer): [string, Link][] {
   const has = (columns: readonly string[]): boolean =>
     columns.every((name) => table?.columns.some((column) => column.name === name));
   if (!table || id === 0 || names.length === 0 || !has(names)) return [];
-  const key = names.flatMap((name) => table.columns.filter((column) => column.name === name));
+  const { columns: all } = searchedByKey(table, names);
+  const key = names.flatMap((name) => all.filter((column) => column.name === name));
   const references = use.fields.flatMap((field) => {
     if ((field.is !== 'ref' && field.is !== 'lookup') || !has(columnsOf(field))) return [];
     const parentColumns = noting([], () => designer.storedBy(table, field));

@@ -49,7 +49,8 @@ export class Tables {
   add(twin: TwinSpec, locate: Locate | undefined): void {
     const add = (part: OutputSpec | LookupSpec): void => {
       const output = 'is' in part ? undefined : part;
-      const use = { twin, locate, table: this.place(part.table), key: part.key, fields: part.fields, output };
+      const fields = 'is' in part ? [...part.generated, ...part.fields] : part.fields;
+      const use = { twin, locate, table: this.place(part.table), key: part.key, fields, output };
       this.uses.push(use);
       this.usesByTwin.set(twin.name, [...this.usesOf(twin.name), use]);
       this.usesByTable.set(quoteTable(use.table), [...this.usersOf(use.table), use]);

@@ -4,6 +4,7 @@ import type { Warning } from '../source/types.js';
 import type { RegisteredTwin } from '../state/registry.js';
 import { partOf } from '../state/synced-with.js';
 import { extended } from '../target/ddl.js';
+import { updatedColumns } from '../target/rows.js';
 import { labelOf } from '../target/sql.js';
 import type { Designer } from './design.js';
 import type { PlanningContext } from './finders.js';
@@ -76,6 +77,15 @@ export function planTwin(
       identity.guid,
     ]),
     warnings: [...feed.warnings, ...(was ? newColumns(sourced, was) : []), ...narrowColumns(designer, spec)],
+    rewritten: (known?.rewritten ?? []).filter(({ output, table, name }) =>
+      outputs.some(
+        ({ id, label, layout }) =>
+          id === output &&
+          label === table &&
+          layout.table.maySkipWrites &&
+          updatedColumns(layout).some((column) => column.name === name),
+      ),
+    ),
     takeRepairs: () => {
       const taken = repairs;
       repairs = 0;

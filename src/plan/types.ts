@@ -3,6 +3,7 @@ import type { SourceRow } from '../common/values.js';
 import type { Match, OutputSpec, TwinSpec } from '../model/spec.js';
 import type { Feed, Selection, Source, Warning } from '../source/types.js';
 import type { Link } from '../state/links.js';
+import type { RewrittenColumn } from '../state/rewrites.js';
 import type { SyncedWith } from '../state/synced-with.js';
 import type { TargetColumn, TargetTable } from '../target/catalog.js';
 import type { Closure } from '../target/closure.js';
@@ -25,7 +26,7 @@ export interface Finder {
   readonly returns: readonly TargetColumn[];
   readonly isLookup: boolean;
   /** A row that is missing is made, under this lock. */
-  readonly creates?: { readonly lock: string };
+  readonly creates?: { readonly lock: string; readonly generated: Layout['generated'] };
   /** The output that a reference leads to, unless that one's twin could not be planned. */
   readonly parent?: () => OutputPlan | undefined;
   /** What is matched is the parent's key, so that its key map knows the spellings. */
@@ -98,6 +99,8 @@ export interface TwinPlan {
   /** Its jobs may only run while the state names this as its current mapping. */
   readonly currentMapping: string;
   readonly warnings: readonly Warning[];
+  /** Mapped columns that a trigger has been seen to rewrite, and still may. */
+  readonly rewritten: readonly RewrittenColumn[];
   /** How many values were repaired since this was last asked. */
   readonly takeRepairs: () => number;
 }

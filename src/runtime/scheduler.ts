@@ -1,5 +1,6 @@
 import { asTwinsyncError, reactionTo, type TwinsyncError } from '../common/errors.js';
 import { backOffMs, sleep } from '../common/time.js';
+import { rewriteWarning } from '../state/rewrites.js';
 import { readTwins, type TwinState } from '../state/twins.js';
 import type { Group } from '../plan/types.js';
 import { mappingsDiffer } from '../sync/errors.js';
@@ -125,6 +126,9 @@ export class Scheduler {
       return false;
     }
     await this.account(plan, groups, states);
+    // A run that is to end has them in its result.
+    for (const { name, rewritten } of goal ? [] : groups.flatMap(({ twins }) => twins))
+      for (const column of rewritten) lane.warnOnce(name, rewriteWarning(column));
     const open = groups.filter((group) => !goal?.isOver(group, states));
     if (goal && open.length === 0) return true;
 

@@ -1,6 +1,6 @@
 import type { TargetColumn, TargetTable } from '../target/catalog.js';
 import type { Closure } from '../target/closure.js';
-import { isSoftDeleted, type Layout } from '../target/rows.js';
+import { isSoftDeleted, type Layout, updatedColumns } from '../target/rows.js';
 import {
   batchOf,
   type Cells,
@@ -82,9 +82,9 @@ export function wrongVersions(
   history: TargetTable,
   size: number,
 ): AsyncGenerator<ExtraRow[]> {
-  const { key, columns } = layout;
+  const { key } = layout;
   const sameKey = key.map(({ name }) => `h.${quoteName(name)} = t.${quoteName(name)}`).join(' AND ');
-  const differing = columns.slice(key.length).map((column) => {
+  const differing = updatedColumns(layout).map((column) => {
     const [was, is] = ['h', 't'].map((alias) => comparable(`${alias}.${quoteName(column.name)}`, column));
     return `CASE WHEN ${was} IS DISTINCT FROM ${is} THEN ${quoteText(column.name)} END`;
   });

@@ -1,5 +1,5 @@
 import type { TargetColumn } from '../target/catalog.js';
-import { quoteName } from '../target/sql.js';
+import { hasValues } from '../target/sql.js';
 
 /** A key as one text: its only part where Postgres can store that, otherwise a JSON array of its parts. */
 export function packKey(parts: readonly string[]): string {
@@ -28,7 +28,5 @@ export function keyPart(packed: string, column: TargetColumn, at: number): strin
 
 /** SQL that holds when the row called `alias` has the packed target key. */
 export function hasKey(alias: string, key: readonly TargetColumn[], packed: string): string {
-  return key
-    .map((column, at) => `${alias}.${quoteName(column.name)} = ${keyPart(packed, column, at)}`)
-    .join(' AND ');
+  return hasValues(alias, key, (column, at) => keyPart(packed, column, at));
 }

@@ -2,6 +2,7 @@ import type { KeyedTable } from '../target/rows.js';
 import {
   arrayLiteral,
   type Cells,
+  isInScope,
   labelOf,
   listNames,
   quoteName,
@@ -32,7 +33,7 @@ function childrenOf({ layout: parent }: Stored, link: Link, parents: string): st
     (name, at) => `c.${quoteName(name)} = t.${quoteName(link.parentColumns[at] ?? '')}`,
   );
   return `(${parents}) p JOIN ${quoteTable(parent.table)} t ON ${hasKey('t', parent.key, 'p.target_key')}
-    JOIN ${quoteTable(link.child.layout.table)} c ON ${points.join(' AND ')}`;
+    JOIN ${quoteTable(link.child.layout.table)} c ON ${points.join(' AND ')} AND ${isInScope('c', link.child.layout.key)}`;
 }
 
 /** The keys of the rows that point at some parent rows, each with the packed key of its parent. */
@@ -153,8 +154,11 @@ export async function rereadRematched(
     // A scan of the parent may add notes meanwhile; those are left for the next time.
     await tx.execute(`UPDATE twinsync.rematched SET taken = true WHERE ${these}`);
     const notes = `FROM twinsync.rematched WHERE ${these} AND taken`;
+    // Children may still point at a row that the application has put outside its key's partial index.
+    const key = parent.layout.key.map((column) => ({ ...column, scope: undefined }));
+    const anyRow = { id: parent.id, layout: { table: parent.layout.table, key } };
     for (const link of parent.links.filter(({ child }) => child.id === pair.child))
-      await onChildren(tx, childrenOf(parent, link, `SELECT target_key ${notes}`), link.child, true, reread);
+      await onChildren(tx, childrenOf(anyRow, link, `SELECT target_key ${notes}`), link.child, true, reread);
     await tx.execute(`DELETE ${notes}`);
   }
 }

@@ -82,7 +82,8 @@ const MIGRATIONS: readonly string[] = [
   ALTER TABLE twinsync.seen_keys REPLICA IDENTITY FULL;
   ALTER TABLE twinsync.rematched REPLICA IDENTITY FULL;
   ALTER TABLE twinsync.twin DROP allowed, ADD project jsonb;
-  ALTER TABLE twinsync.key_map DROP released;
+  ALTER TABLE twinsync.key_map DROP released, ADD rewritten text;
+  CREATE TABLE twinsync.rewritten_column (output integer, table_name text NOT NULL, name text, PRIMARY KEY (output, name));
   ALTER TABLE twinsync.scan_range ADD keys_changed bigint NOT NULL DEFAULT 0;
 
   ALTER TABLE twinsync.leaving ADD cause text NOT NULL DEFAULT 'unmatched', ADD source_transaction text;

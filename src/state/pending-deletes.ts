@@ -1,6 +1,6 @@
 import { required } from '../common/required.js';
 import type { Layout } from '../target/rows.js';
-import { arrayLiteral } from '../target/sql.js';
+import { areEqual, arrayLiteral } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
 import { type Entry, holdersOf, NORMALISED_KEY, TARGET_KEY } from './key-map.js';
 import { keyPart, NOT_A_KEY } from './keys.js';
@@ -240,8 +240,8 @@ export async function spareOwned(
   { key }: Layout,
   owners: readonly number[],
 ): Promise<void> {
-  const sameRow = key.map(
-    (column, at) => `${keyPart('l.target_key', column, at)} = ${keyPart(TARGET_KEY, column, at)}`,
+  const sameRow = key.map((column, at) =>
+    areEqual(column, keyPart('l.target_key', column, at), keyPart(TARGET_KEY, column, at)),
   );
   // A holder in another output may have yielded to this one, so its values are written again.
   await tx.execute(

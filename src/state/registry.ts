@@ -4,6 +4,7 @@ import { quoteTable } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
 import { allowedTwins, isAdvancing } from './heartbeats.js';
 import { installationId, STATE_FORMAT, stateVersion } from './migrations.js';
+import { type RewrittenColumn, rewrittenColumns } from './rewrites.js';
 import { fromStored, type StoredSyncedWith, type SyncedWith } from './synced-with.js';
 import type { Scan } from './twins.js';
 
@@ -49,6 +50,7 @@ export interface RegisteredTwin {
   readonly advancing: boolean;
   /** A run that is still going was given `--accept-new-source` for it. */
   readonly acceptsNewSource: boolean;
+  readonly rewritten: readonly RewrittenColumn[];
   /** Ids by output name. */
   readonly outputs: Readonly<Record<string, number>>;
 }
@@ -83,6 +85,7 @@ export async function readRegistry(db: Queryable, tenant: string): Promise<Regis
   const twins = await db.query<StoredTwin>(
     `SELECT id, name, basis AS stored, in_force AS "currentMapping", position, scan, resync,
        ${isFormer ? 'NULL' : 'project'} AS project, ${isAdvancing(format)} AS advancing,
+       ${rewrittenColumns(format)} AS rewritten,
        (SELECT coalesce(json_object_agg(o.name, o.id), '{}') FROM twinsync.output o WHERE twin = t.id) AS outputs
      FROM twinsync.twin t WHERE tenant = $1`,
     [tenant],

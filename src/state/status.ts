@@ -4,6 +4,7 @@ import type { Counts } from './counters.js';
 import { isAdvancing } from './heartbeats.js';
 import { stateVersion } from './migrations.js';
 import type { TwinDescription } from './registry.js';
+import { type RewrittenColumn, rewrittenColumns } from './rewrites.js';
 import { millis, type Scan } from './twins.js';
 import type { Verification } from './verification.js';
 
@@ -23,6 +24,7 @@ export interface TwinRecord {
   readonly ranges: { readonly total: number; readonly done: number; readonly rowsRead: number };
   readonly parked: number;
   readonly counts: Counts;
+  readonly rewritten: readonly RewrittenColumn[];
   readonly problem: Problem | null;
   readonly problemAt: number | null;
   readonly stopped: boolean;
@@ -40,7 +42,7 @@ export async function readRecords(db: Queryable, tenant: string): Promise<TwinRe
     `SELECT id, tenant, name, description, scan, ${isAdvancing(format)} AS advancing, ${millis('now()')} AS now,
        ${millis('registered_at')} AS "registeredAt", ${millis('synced_at')} AS "syncedAt",
        ${millis('scanned_at')} AS "scannedAt", ${millis('scan_ended_at')} AS "scanEndedAt",
-       ${millis('succeeded_at')} AS "succeededAt",
+       ${millis('succeeded_at')} AS "succeededAt", ${rewrittenColumns(format)} AS rewritten,
        (SELECT json_build_object('total', count(*), 'done', count(rows_read), 'rowsRead', coalesce(sum(rows_read), 0))
         FROM twinsync.scan_range WHERE twin = t.id) AS ranges,
        (SELECT count(*)::float8 FROM twinsync.parked WHERE twin = t.id AND problem IS NOT NULL) AS parked,

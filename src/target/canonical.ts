@@ -57,6 +57,11 @@ const CANONICAL: Record<string, (text: string) => string> = {
 
 /** Gives one text to the spellings that a column takes as one value, such as `1.50` and `1.5`. */
 export function canonicalFor(column: TargetColumn): (text: string) => string {
+  const { indexedAs, ...plain } = column;
+  if (indexedAs) {
+    const canonical = canonicalFor(plain);
+    return (text) => indexedAs.fold(canonical(text));
+  }
   if (column.loose) return (text) => text.normalize('NFD').replace(/\p{M}/gu, '').toLowerCase();
   return CANONICAL[column.type] ?? ((text) => text);
 }

@@ -1,5 +1,7 @@
+import { groupBy } from '../common/group-by.js';
 import { required } from '../common/required.js';
 import type { TableName } from '../common/values.js';
+import { type IndexedForm, type KeyIndex, type StoredIndex, toKeyIndex } from './key-indexes.js';
 import type { Queryable } from './transaction.js';
 
 export interface TargetColumn {
@@ -29,6 +31,14 @@ export interface TargetColumn {
   readonly alwaysIdentity?: boolean;
   /** A view, rule, policy, trigger or generated column uses it, so Postgres would refuse it another type. */
   readonly hasDependents?: boolean;
+  /** Its default is the present time in the session's zone. */
+  readonly defaultsToNow?: boolean;
+  /** The type of an array's items. */
+  readonly element?: Pick<TargetColumn, 'type' | 'size' | 'scale'> | null;
+  /** Where a key is unique only through an index on an expression, such as `lower(email)`: how it is compared. */
+  readonly indexedAs?: IndexedForm;
+  /** Where a key is unique only through a partial index: SQL for the rows that it covers. No other row counts. */
+  readonly scope?: KeyIndex['scope'];
 }
 
 export interface TargetIndex {
@@ -70,7 +80,13 @@ export interface TargetTable extends TableName {
   readonly denied: readonly string[];
   /** Absent, like what follows, in a table yet to be made. */
   readonly version?: TableVersion;
+  /** The unique indexes that are partial or on expressions, and that can serve a key. */
+  readonly keyIndexes?: readonly KeyIndex[];
   readonly hasRules?: boolean;
+  /** A trigger may fill columns of a row before it is inserted. */
+  readonly hasInsertTrigger?: boolean;
+  /** The code of some trigger can answer an update with the row as it was. */
+  readonly mayKeepOldRow?: boolean;
   /** It has rules, row-level security, or triggers of the application's. */
   readonly maySkipWrites?: boolean;
   /** Row-level security may keep the user from seeing some rows. */
@@ -101,7 +117,8 @@ export const DEFINITION = `md5(concat(c.relname, c.relnamespace, c.relhasrules, 
   ARRAY(SELECT (attnum, attname, atttypid, atttypmod, attcollation, attnotnull, atthasdef, attidentity)
         FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 ORDER BY attnum),
   ARRAY(SELECT indexrelid FROM pg_index WHERE indrelid = c.oid AND indisunique AND indisvalid ORDER BY 1),
-  ARRAY(SELECT (oid, condeferrable) FROM pg_constraint WHERE conrelid = c.oid AND conparentid = 0 ORDER BY oid)))`;
+  ARRAY(SELECT (oid, condeferrable) FROM pg_constraint WHERE conrelid = c.oid AND conparentid = 0 ORDER BY oid),
+  ARRAY(SELECT oid FROM pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal ORDER BY oid)))`;
 
 /** Every row is seen if a permissive policy of the user's shows all, and no restrictive one applies. */
 const MAY_HIDE_ROWS = `CASE WHEN NOT c.relrowsecurity THEN false ELSE row_security_active(c.oid) AND (
@@ -110,31 +127,54 @@ const MAY_HIDE_ROWS = `CASE WHEN NOT c.relrowsecurity THEN false ELSE row_securi
     SELECT FROM unnest(polroles) role WHERE CASE WHEN role = 0 THEN true ELSE pg_has_role(role, 'USAGE') END)
   ) IS NOT TRUE END`;
 
+/** SQL for the type under any domains, with its modifier, and whether a domain forbids NULL. */
+const baseTypeOf = (type: string, mod: string): string => `WITH RECURSIVE chain(type, mod, required) AS (
+    SELECT ${type}, ${mod}, false UNION ALL
+    SELECT typbasetype, typtypmod, required OR typnotnull FROM chain JOIN pg_type ON oid = type AND typtype = 'd')
+  SELECT oid, typname, typnamespace, typcategory, typelem, mod, required
+  FROM chain JOIN pg_type ON oid = type AND typtype <> 'd'`;
+
+const boundsOf = (type: string): string => `
+  'size', CASE WHEN ${type}.mod < 0 THEN NULL WHEN ${type}.typname IN ('varchar', 'bpchar') THEN ${type}.mod - 4
+               WHEN ${type}.typname = 'numeric' THEN (${type}.mod - 4) >> 16 END,
+  'scale', CASE WHEN ${type}.mod < 0 THEN NULL WHEN ${type}.typname LIKE 'time%' THEN ${type}.mod
+                WHEN ${type}.typname = 'numeric' THEN (((${type}.mod - 4) & 2047) # 1024) - 1024 END`;
+
 const COLUMNS = `
   SELECT coalesce(json_agg(json_build_object(
     'name', a.attname, 'type', b.typname, 'cast', format('%s.%I', b.typnamespace::regnamespace, b.typname),
     'declared', format_type(a.atttypid, a.atttypmod),
-    'size', CASE WHEN b.mod < 0 THEN NULL WHEN b.typname IN ('varchar', 'bpchar') THEN b.mod - 4
-                 WHEN b.typname = 'numeric' THEN (b.mod - 4) >> 16 END,
-    'scale', CASE WHEN b.mod < 0 THEN NULL WHEN b.typname LIKE 'time%' THEN b.mod
-                  WHEN b.typname = 'numeric' THEN (((b.mod - 4) & 2047) # 1024) - 1024 END,
-    'nullable', NOT a.attnotnull, 'hasDefault', a.atthasdef OR a.attidentity <> '', 'generated', a.attgenerated <> '',
+    ${boundsOf('b')}, 'element', CASE WHEN b.typcategory = 'A' THEN (
+      SELECT json_build_object('type', e.typname, ${boundsOf('e')}) FROM (${baseTypeOf('b.typelem', 'b.mod')}) e) END,
+    'nullable', NOT (a.attnotnull OR b.required), 'generated', a.attgenerated <> '',
+    'hasDefault', a.atthasdef OR a.attidentity <> '' OR (SELECT typdefaultbin IS NOT NULL FROM pg_type WHERE oid = a.atttypid),
+    'defaultsToNow', CASE WHEN a.atthasdef AND a.attgenerated = '' AND b.typname = 'timestamp' THEN (
+      SELECT pg_get_expr(adbin, 0) ~* '^(now\\(|current_timestamp|localtimestamp)'
+      FROM pg_attrdef WHERE adrelid = c.oid AND adnum = a.attnum) ELSE false END,
     'loose', EXISTS (SELECT FROM pg_collation WHERE oid = a.attcollation AND NOT collisdeterministic),
     'sequence', (${SEQUENCE}), 'number', a.attnum, 'alwaysIdentity', a.attidentity = 'a',
     'hasDependents', EXISTS (SELECT FROM pg_depend d WHERE ${ON_COLUMN} AND d.deptype = 'n'
                              AND d.classid <> 'pg_constraint'::regclass),
     'enumLabels', (SELECT json_agg(enumlabel) FROM pg_enum WHERE enumtypid = b.oid)) ORDER BY a.attnum), '[]')
-  FROM pg_attribute a CROSS JOIN LATERAL (
-    WITH RECURSIVE chain(type, mod) AS (
-      SELECT a.atttypid, a.atttypmod
-      UNION ALL SELECT typbasetype, typtypmod FROM chain JOIN pg_type ON oid = type AND typtype = 'd')
-    SELECT oid, typname, typnamespace, mod FROM chain JOIN pg_type ON oid = type AND typtype <> 'd') b
+  FROM pg_attribute a CROSS JOIN LATERAL (${baseTypeOf('a.atttypid', 'a.atttypmod')}) b
   WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped`;
 
 const INDEXES = `
   SELECT coalesce(json_agg(json_build_object('unique', indisunique, 'primary', indisprimary,
     'columns', ${namesOf('c.oid', '(indkey::int2[])[0:indnkeyatts - 1]')})), '[]')
   FROM pg_index WHERE indrelid = c.oid AND indisvalid AND indpred IS NULL AND indexprs IS NULL`;
+
+const IS_KEY_INDEX = 'indisvalid AND indisunique AND (indpred IS NOT NULL OR indexprs IS NOT NULL)';
+
+const KEY_INDEXES = `
+  SELECT indrelid::int8::float8 AS oid, i.relname AS name, pg_get_expr(indpred, indrelid) AS predicate,
+    ARRAY(SELECT pg_get_indexdef(indexrelid, n, false) FROM generate_series(1, indnkeyatts) n) AS parts
+  FROM pg_index JOIN pg_class i ON i.oid = indexrelid WHERE indrelid = ANY($1) AND ${IS_KEY_INDEX} ORDER BY 2`;
+
+/** SQL for the triggers that run before each row, for an event that is named by its bit in `tgtype`. */
+const triggersBefore = (event: number): string => `SELECT FROM pg_trigger JOIN pg_proc f ON f.oid = tgfoid
+  WHERE tgrelid = c.oid AND tgenabled <> 'D' AND tgtype & ${3 + event} = ${3 + event}`;
+const [INSERT, UPDATE] = [4, 16];
 
 const FOREIGN_KEYS = `
   SELECT coalesce(json_agg(json_build_object('columns', ${namesOf('c.oid', 'conkey')},
@@ -153,6 +193,9 @@ const TABLES = `
     json_build_object('oid', c.oid::int8, 'files', ${FILES}, 'definition', ${DEFINITION}) AS version,
     c.relhasrules OR c.relrowsecurity
       OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal) AS "maySkipWrites",
+    (SELECT '[]'::json FROM pg_index WHERE indrelid = c.oid AND ${IS_KEY_INDEX} LIMIT 1) AS "keyIndexes",
+    EXISTS (${triggersBefore(INSERT)}) AS "hasInsertTrigger",
+    EXISTS (${triggersBefore(UPDATE)} AND prosrc ~* '(return|new\\s*:?=)\\s*old\\s*;') AS "mayKeepOldRow",
     c.relhasrules AS "hasRules", ${MAY_HIDE_ROWS} AS "mayHideRows",
     c.relreplident = 'd' AND NOT EXISTS (SELECT FROM pg_index WHERE indrelid = c.oid AND indisprimary)
       AND EXISTS (SELECT FROM pg_publication) AS "lacksReplicaIdentity",
@@ -165,9 +208,26 @@ const TABLES = `
     AND ($1::text[] IS NULL OR n.nspname = ANY($1))
   ORDER BY 1, 2`;
 
-/** The application's tables and views, in every schema or in those named. */
-export function readTargetCatalog(db: Queryable, schemas?: readonly string[]): Promise<TargetTable[]> {
-  return db.query<TargetTable>(TABLES, [schemas ?? null]);
+/**
+ * The application's tables and views, in every schema or in those named. Reading an index's expressions waits for a
+ * migration of its table, so `needsKeyIndexes` can keep that to the tables that need it.
+ */
+export async function readTargetCatalog(
+  db: Queryable,
+  schemas?: readonly string[],
+  needsKeyIndexes: (table: TargetTable) => boolean = () => true,
+): Promise<TargetTable[]> {
+  const tables = await db.query<TargetTable>(TABLES, [schemas ?? null]);
+  const oids = tables.flatMap((table) =>
+    table.keyIndexes && needsKeyIndexes(table) ? (table.version?.oid ?? []) : [],
+  );
+  const stored = oids.length > 0 ? await db.query<StoredIndex & { oid: number }>(KEY_INDEXES, [oids]) : [];
+  const byTable = groupBy(stored, ({ oid }) => oid);
+  return tables.map((table) => {
+    const own = byTable.get(table.version?.oid ?? 0) ?? [];
+    const names = table.columns.map(({ name }) => name);
+    return { ...table, keyIndexes: own.flatMap((index) => toKeyIndex(index, names) ?? []) };
+  });
 }
 
 export interface TargetFeatures {
@@ -178,6 +238,10 @@ export interface TargetFeatures {
   /** Where PostGIS is installed, quoted. */
   readonly postgisSchema: string | null;
   readonly isUnicode: boolean;
+  /** The session's, in which `now()` goes into a column that has no zone. */
+  readonly timeZone: string;
+  /** Types, indexes and sequences, whose names a new table cannot have. */
+  readonly takenNames: readonly TableName[];
 }
 
 export async function readTargetFeatures(db: Queryable): Promise<TargetFeatures> {
@@ -185,7 +249,11 @@ export async function readTargetFeatures(db: Queryable): Promise<TargetFeatures>
     SELECT ARRAY(SELECT nspname::text FROM pg_namespace) AS schemas,
       ARRAY(SELECT nspname::text FROM pg_namespace WHERE has_schema_privilege(oid, 'CREATE')) AS "writableSchemas",
       has_database_privilege(current_database(), 'CREATE') AS "mayCreateSchemas",
-      getdatabaseencoding() = 'UTF8' AS "isUnicode",
+      getdatabaseencoding() = 'UTF8' AS "isUnicode", current_setting('TimeZone') AS "timeZone",
+      (SELECT coalesce(json_agg(json_build_object('schema', nspname, 'name', name)), '[]') FROM (
+         SELECT typnamespace AS space, typname AS name FROM pg_type WHERE typrelid = 0 AND (typelem = 0 OR typtype = 'd')
+         UNION SELECT relnamespace, relname FROM pg_class WHERE relkind IN ('i', 'I', 'S', 'c') OR relispartition) taken
+       JOIN pg_namespace n ON n.oid = space WHERE nspname !~ '^pg_|^information_schema$') AS "takenNames",
       (SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'postgis') AS "postgisSchema"`);
   return required(features, 'the features of the target');
 }

@@ -1,5 +1,5 @@
 import type { Layout } from './rows.js';
-import { batchOf, type Cells, quoteName, quoteTable } from './sql.js';
+import { areEqual, batchOf, type Cells, quoteName, quoteTable } from './sql.js';
 import type { Queryable } from './transaction.js';
 
 /** A row of the table that has a unique value which another row is to get. */
@@ -17,13 +17,13 @@ interface UniqueIndex {
   readonly predicate: string;
 }
 
-/** Asks every unique index, partial or on expressions too. A column that is not mapped counts as NULL in the new rows. */
+/** Asks every unique index, partial or on expressions too. A column that is not always written counts as NULL in the new rows. */
 export async function findCollisions(
   db: Queryable,
   layout: Layout,
   rows: readonly Cells[],
 ): Promise<Collision[]> {
-  const { table, key, columns } = layout;
+  const { table, key, columns, insertOnly } = layout;
   const indexes = await db.query<UniqueIndex>(
     `SELECT relname AS name, coalesce(pg_get_expr(indpred, indrelid), 'true') AS predicate,
        ARRAY(SELECT pg_get_indexdef(indexrelid, n, false) FROM generate_series(1, indnkeyatts) n) AS expressions
@@ -32,7 +32,7 @@ export async function findCollisions(
   );
   const batch = batchOf(columns, rows);
   const cells = table.columns.map(({ name, cast }) => {
-    const at = columns.findIndex((column) => column.name === name);
+    const at = columns.findIndex((column) => column.name === name && !insertOnly.includes(column));
     return `${at < 0 ? `NULL::${cast}` : `b.c${at}`} AS ${quoteName(name)}`;
   });
   const wanted = `(SELECT b.n AS "twinsync row", ${cells.join(', ')} FROM (${batch.sql}) b) x`;
@@ -45,7 +45,7 @@ export async function findCollisions(
        FROM (SELECT "twinsync row", ${values} FROM ${wanted} WHERE ${predicate}) b
        JOIN (SELECT ${values} FROM ${quoteTable(table)} WHERE ${predicate}) t
          ON ${expressions.map((_, at) => `t.v${at} = b.v${at}`).join(' AND ')}
-       WHERE (${key.map((_, at) => `t.k${at} = b.k${at}`).join(' AND ')}) IS NOT TRUE ORDER BY 1`,
+       WHERE (${key.map((column, at) => areEqual(column, `t.k${at}`, `b.k${at}`)).join(' AND ')}) IS NOT TRUE ORDER BY 1`,
       batch.values,
     );
     found.push(hits.map((hit) => ({ ...hit, index: name })));

@@ -2,7 +2,7 @@ import type { SourceColumn } from '../common/values.js';
 import type { ValueKind } from '../model/spec.js';
 import type { TargetColumn } from './catalog.js';
 
-export type ColumnType = Pick<TargetColumn, 'type' | 'cast' | 'declared' | 'size' | 'scale'>;
+export type ColumnType = Pick<TargetColumn, 'type' | 'cast' | 'declared' | 'size' | 'scale' | 'element'>;
 export type TypeBounds = Pick<TargetColumn, 'type' | 'size' | 'scale'>;
 
 function builtIn(
@@ -58,7 +58,9 @@ export function typeFor(kind: ValueKind, like?: SourceColumn, postgisSchema?: st
 
 /** A type that a mapping names. What it is becomes known once the column exists. */
 export function namedType(declared: string): ColumnType {
-  return { type: declared, cast: declared, declared, size: null, scale: null };
+  const type = { type: declared, size: null, scale: null };
+  const element = declared.endsWith(']') ? { ...type, type: declared.replace(/\[.*/, '') } : null;
+  return { ...type, cast: declared, declared, element };
 }
 
 const WHOLE_DIGITS: Record<string, number> = { int2: 5, int4: 10, int8: 19 };
@@ -91,7 +93,7 @@ export function isWider(wide: TypeBounds, narrow: TypeBounds): boolean {
 }
 
 export function newColumn(name: string, type: ColumnType, nullable: boolean): TargetColumn {
-  const { cast, declared, size, scale } = type;
+  const { cast, declared, size, scale, element } = type;
   const unfilled = { hasDefault: false, generated: false, loose: false, sequence: null, enumLabels: null };
-  return { name, type: type.type, cast, declared, size, scale, nullable, ...unfilled };
+  return { name, type: type.type, cast, declared, size, scale, element, nullable, ...unfilled };
 }

@@ -1,6 +1,6 @@
 import { TwinsyncError } from '../common/errors.js';
 import type { TargetColumn, TargetTable } from './catalog.js';
-import { differsIn, isSoftDeleted, type Layout } from './rows.js';
+import { differsIn, isSoftDeleted, type Layout, updatedColumns } from './rows.js';
 import { batchOf, type Cells, comparable, labelOf, matching, quoteName, quoteTable } from './sql.js';
 import type { Queryable, Transaction } from './transaction.js';
 
@@ -15,34 +15,55 @@ const canBeSearched = ({ key }: Layout, stored: TargetTable | undefined): boolea
 const asStored = (layout: Layout, stored: TargetTable | undefined): Layout =>
   layout.softDelete && !hasColumn(stored, layout.softDelete) ? { ...layout, softDelete: undefined } : layout;
 
-/** By index, the rows that a write would not leave alone: null for one that is absent, else the columns that differ. */
-export async function compareRows(
+/** A row that a write would not leave alone. */
+export interface Difference {
+  readonly at: number;
+  /** Null for a row that is absent. */
+  readonly columns: string[] | null;
+  /** Of the values that it has, and of those that it should have. */
+  readonly storedHash: string;
+  readonly wantedHash: string;
+}
+
+export async function findDifferences(
   db: Queryable,
   planned: Layout,
   stored: TargetTable | undefined,
   rows: readonly Cells[],
-): Promise<Map<number, string[] | null>> {
-  if (rows.length === 0 || !canBeSearched(planned, stored)) return new Map(rows.map((_, at) => [at, null]));
+): Promise<Difference[]> {
+  if (rows.length === 0 || !canBeSearched(planned, stored))
+    return rows.map((_, at) => ({ at, columns: null, storedHash: '', wantedHash: '' }));
   const layout = asStored(planned, stored);
   const batch = batchOf(layout.columns, rows);
-  const tests = layout.columns.slice(layout.key.length).map((column, at) => ({
+  const compared = updatedColumns(layout);
+  const wanted = (column: TargetColumn): string => `b.c${layout.columns.indexOf(column)}`;
+  const tests = compared.map((column) => ({
     name: column.name,
-    sql: hasColumn(stored, column) ? differsIn(layout, column) : `b.c${layout.key.length + at} IS NOT NULL`,
+    sql: hasColumn(stored, column) ? differsIn(layout, column) : `${wanted(column)} IS NOT NULL`,
   }));
   if (layout.softDelete) tests.push({ name: layout.softDelete.name, sql: isSoftDeleted(layout) });
+  const has = compared.flatMap((column) => (hasColumn(stored, column) ? `t.${quoteName(column.name)}` : []));
+  const hash = (cells: readonly string[]): string =>
+    `hashtextextended(ROW(${cells.join(', ')})::text, 0)::text`;
   const absent = `t.${quoteName(layout.key[0]?.name ?? '')} IS NULL`;
-  const found = await db.query<{ n: number; absent: boolean; differs: boolean[] }>(
-    `SELECT b.n, ${absent} AS absent, ARRAY[${tests.map(({ sql }) => sql).join(', ')}]::bool[] AS differs
+  const found = await db.query<Omit<Difference, 'columns'> & { absent: boolean; differs: boolean[] }>(
+    `SELECT b.n AS at, ${absent} AS absent, ARRAY[${tests.map(({ sql }) => sql).join(', ')}]::bool[] AS differs,
+       ${hash(has)} AS "storedHash", ${hash(compared.map(wanted))} AS "wantedHash"
      FROM (${batch.sql}) b LEFT JOIN ${quoteTable(layout.table)} t ON ${matching(layout.key)}
      WHERE ${[absent, ...tests.map(({ sql }) => sql)].join(' OR ')}`,
     batch.values,
   );
-  return new Map(
-    found.map(({ n, absent, differs }) => [
-      n,
-      absent ? null : tests.flatMap(({ name }, at) => (differs[at] ? [name] : [])),
-    ]),
-  );
+  return found.map(({ absent, differs, ...row }) => ({
+    ...row,
+    columns: absent ? null : tests.flatMap(({ name }, at) => (differs[at] ? [name] : [])),
+  }));
+}
+
+/** By index, the rows that a write would not leave alone: null for one that is absent, else the columns that differ. */
+export async function compareRows(
+  ...what: Parameters<typeof findDifferences>
+): Promise<Map<number, string[] | null>> {
+  return new Map((await findDifferences(...what)).map(({ at, columns }) => [at, columns]));
 }
 
 /** The indexes of those keys for which a `removal` would have something to do. */
@@ -74,8 +95,10 @@ function asDeclared({ columns }: Layout, batch: string): string {
 }
 
 /** The same number below 2^53 for rows that `replaceRows` takes as equal. */
-function rowHash({ columns }: Layout, has: (column: TargetColumn) => boolean): string {
-  const cells = columns.map((c) => (has(c) ? comparable(`t.${quoteName(c.name)}`, c) : 'NULL::text'));
+function rowHash(layout: Layout, has: (column: TargetColumn) => boolean): string {
+  const cells = updatedColumns(layout).map((c) =>
+    has(c) ? comparable(`t.${quoteName(c.name)}`, c) : 'NULL::text',
+  );
   return `(hashtextextended(ROW(${cells.join(', ')})::text, 0) & ${Number.MAX_SAFE_INTEGER})::float8`;
 }
 

@@ -1,5 +1,6 @@
 import { TwinsyncError } from '../common/errors.js';
-import type { MappedValue, ValueKind } from '../model/spec.js';
+import { isList, type MappedValue, type ValueKind } from '../model/spec.js';
+import { itemsOf, listLiteral } from './arrays.js';
 import { significant } from './canonical.js';
 import type { TargetColumn } from './catalog.js';
 import type { Cell } from './sql.js';
@@ -39,20 +40,27 @@ const KINDS_TAKEN: Record<Family, readonly ValueKind[]> = {
 };
 
 export function canHold(column: TargetColumn, kind: ValueKind): boolean {
+  // Text may be an array as Postgres writes it.
+  if (column.element) return kind === 'json' || kind === 'text' || canHold(elementOf(column), kind);
   const family = FAMILY_OF_TYPE[column.type];
   return family === undefined || KINDS_TAKEN[family].includes(kind);
 }
+
+const elementOf = (column: TargetColumn): TargetColumn => ({ ...column, ...column.element, element: null });
+
+type Single = Exclude<MappedValue, null | readonly MappedValue[]>;
 
 /** Turns text into what the column keeps of it exactly, or gives undefined. */
 type Fit = (text: string) => string | undefined;
 
 export function encoderFor(column: TargetColumn, kind: ValueKind, where: string): Encoder {
+  if (column.element) return arrayEncoder(elementOf(column), kind, where);
   const asText = textForm(column, kind);
   const fit = fitFor(column, kind);
-  if (!fit) return (value) => (value === null ? null : asText(value));
   return (value) => {
     if (value === null) return null;
-    const fitted = fit(asText(value));
+    if (typeof value === 'object' && isList(value)) throw notAnArray(column, where);
+    const fitted = fit ? fit(asText(value)) : asText(value);
     if (fitted !== undefined) return fitted;
     throw new TwinsyncError(
       'VALUE_INVALID',
@@ -62,8 +70,32 @@ export function encoderFor(column: TargetColumn, kind: ValueKind, where: string)
   };
 }
 
-function textForm(column: TargetColumn, kind: ValueKind): (value: NonNullable<MappedValue>) => string {
-  const plain = (value: NonNullable<MappedValue>): string => {
+/** Takes a list, a JSON array, or text as Postgres writes an array. */
+function arrayEncoder(element: TargetColumn, kind: ValueKind, where: string): Encoder {
+  const holdsDocuments = element.type.startsWith('json');
+  const encodeItem = encoderFor(element, kind === 'json' && !holdsDocuments ? 'text' : kind, where);
+  return (value) => {
+    const list = kind === 'json' && typeof value === 'string' ? itemsOf(value, holdsDocuments) : value;
+    if (isList(list) && (kind === 'json' || canHold(element, kind))) return listLiteral(list, encodeItem);
+    if (list === null || (typeof list === 'string' && kind === 'text')) return list;
+    throw new TwinsyncError(
+      'VALUE_INVALID',
+      `${where}: "${element.name}" (${element.declared}) takes a list of its own kind, and the value is not one.`,
+      'Give an array from .map(…), and name the kind of its items with .as(…).',
+    );
+  };
+}
+
+function notAnArray({ name, declared }: TargetColumn, where: string): TwinsyncError {
+  return new TwinsyncError(
+    'VALUE_INVALID',
+    `${where}: the value is a list, but "${name}" (${declared}) is not an array.`,
+    "Add .as('json'), or make the column an array. In a new table, .sqlType('text[]') does that.",
+  );
+}
+
+function textForm(column: TargetColumn, kind: ValueKind): (value: Single) => string {
+  const plain = (value: Single): string => {
     if (typeof value === 'string') return value;
     if (typeof value === 'object') return `\\x${value.toString('hex')}`;
     return Object.is(value, -0) ? '-0' : String(value);

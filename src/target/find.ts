@@ -1,5 +1,14 @@
 import type { TargetColumn, TargetTable } from './catalog.js';
-import { batchOf, type Cells, listNames, quoteName, quoteTable, quoteText } from './sql.js';
+import {
+  areEqual,
+  batchOf,
+  type Cells,
+  isInScope,
+  listNames,
+  quoteName,
+  quoteTable,
+  quoteText,
+} from './sql.js';
 import type { Queryable, Transaction } from './transaction.js';
 
 export interface Search {
@@ -54,16 +63,16 @@ export async function findRows(
   for (const places of byNulls(wanted)) {
     const rows = places.map((place) => wanted[place] ?? []);
     const batch = batchOf(by, rows);
-    const conditions = by.map(({ name }, at) =>
-      rows[0]?.[at] === null
-        ? `t.${quoteName(name)} IS NULL`
-        : [`t.${quoteName(name)}`, `b.c${at}`]
-            .map((side) => spelled(side, looseness[at], ignoredMarks[at]))
-            .join(' = '),
-    );
+    const conditions = by.map((column, at) => {
+      const stored = `t.${quoteName(column.name)}`;
+      const spell = (side: string): string => spelled(side, looseness[at], ignoredMarks[at]);
+      return rows[0]?.[at] === null
+        ? `${stored} IS NULL`
+        : areEqual(column, spell(stored), spell(`b.c${at}`));
+    });
     const hits = await db.query<{ n: number; cells: Cells }>(
       `SELECT b.n, ARRAY[${returns.map(({ name }) => `t.${quoteName(name)}::text`).join(', ')}] AS cells
-       FROM (${batch.sql}) b JOIN ${quoteTable(table)} t ON ${conditions.join(' AND ')}`,
+       FROM (${batch.sql}) b JOIN ${quoteTable(table)} t ON ${[...conditions, isInScope('t', by)].join(' AND ')}`,
       batch.values,
     );
     for (const { n, cells } of hits) found[places[n] ?? -1]?.push(cells);

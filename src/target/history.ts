@@ -1,7 +1,16 @@
 import type { TargetColumn, TargetTable } from './catalog.js';
 import { newColumn, typeFor } from './column-types.js';
 import { isSoftDeleted, type Layout } from './rows.js';
-import { batchOf, type Cells, comparable, listNames, matching, quoteName, quoteTable } from './sql.js';
+import {
+  areEqual,
+  batchOf,
+  type Cells,
+  comparable,
+  listNames,
+  matching,
+  quoteName,
+  quoteTable,
+} from './sql.js';
 import type { Transaction } from './transaction.js';
 
 /** What a history table has beside the row's own columns. `deleted` marks a version that a delete ended. */
@@ -30,13 +39,13 @@ export async function reconcileHistory(
     equals: (h: string, t: string, c: TargetColumn) => string,
   ): string =>
     columns.map((c) => equals(`h.${quoteName(c.name)}`, `t.${quoteName(c.name)}`, c)).join(' AND ');
-  const sameKey = same(layout.key, (h, t) => `${h} = ${t}`);
+  const sameKey = same(layout.key, (h, t, c) => areEqual(c, h, t));
   const unchanged = same(
-    layout.columns,
+    layout.columns.filter((column) => !layout.insertOnly.includes(column)),
     (h, t, c) => `${comparable(h, c)} IS NOT DISTINCT FROM ${comparable(t, c)}`,
   );
   const live = `SELECT FROM ${table} t WHERE ${sameKey} AND NOT ${isSoftDeleted(layout)}`;
-  const sought = layout.key.map((c, n) => `h.${quoteName(c.name)} = b.c${n}`).join(' AND ');
+  const sought = layout.key.map((c, n) => areEqual(c, `h.${quoteName(c.name)}`, `b.c${n}`)).join(' AND ');
   const now = '$1::timestamptz';
   const isCurrent = `EXISTS (${live} AND ${unchanged})`;
   // Nobody has seen what this same transaction began or ended, so that is decided afresh.

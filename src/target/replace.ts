@@ -1,16 +1,18 @@
 import { required } from '../common/required.js';
 import type { TargetTable } from './catalog.js';
 import { skippedWrite } from './errors.js';
-import { extras, type Layout } from './rows.js';
+import { extras, generatedColumns, type Layout, updatedColumns } from './rows.js';
 import { comparable, labelOf, listNames, quoteName, quoteTable } from './sql.js';
 import type { Transaction } from './transaction.js';
+
+const stagedColumns = (layout: Layout): Layout['columns'] => [...layout.columns, ...generatedColumns(layout)];
 
 /** An empty table with the layout's columns, which lasts until the transaction ends. */
 export async function createStage(tx: Transaction, layout: Layout, number: number): Promise<TargetTable> {
   const stage = { ...layout.table, schema: 'pg_temp', name: `twinsync_stage_${number}` };
   await tx.execute(
     `CREATE TEMPORARY TABLE ${quoteTable(stage)} ON COMMIT DROP AS
-     SELECT ${listNames(layout.columns)} FROM ${quoteTable(layout.table)} WITH NO DATA`,
+     SELECT ${listNames(stagedColumns(layout))} FROM ${quoteTable(layout.table)} WITH NO DATA`,
   );
   return stage;
 }
@@ -23,7 +25,9 @@ export interface Replaced {
 
 /** The rows of `left` beyond those of `right`, counting equal rows one by one. */
 export function surplus(layout: Layout, left: TargetTable, right: TargetTable): string {
-  const whole = `ROW(${layout.columns.map((c) => comparable(`x.${quoteName(c.name)}`, c)).join(', ')})::text`;
+  const whole = `ROW(${updatedColumns(layout)
+    .map((c) => comparable(`x.${quoteName(c.name)}`, c))
+    .join(', ')})::text`;
   const numbered = (table: TargetTable): string =>
     `SELECT x.tableoid AS part, x.ctid AS place, ${whole} AS whole, row_number() OVER (PARTITION BY ${whole}) AS nth
      FROM ${quoteTable(table)} x`;
@@ -42,8 +46,8 @@ export async function replaceRows(tx: Transaction, layout: Layout, stage: Target
   );
   const filled = extras(layout, 'insert');
   const inserted = await tx.execute(
-    `INSERT INTO ${table} (${listNames([...layout.columns, ...filled])}) OVERRIDING SYSTEM VALUE
-     SELECT ${[listNames(layout.columns), ...filled.map(({ value }) => value)].join(', ')} FROM ${quoteTable(stage)}
+    `INSERT INTO ${table} (${listNames([...stagedColumns(layout), ...filled])}) OVERRIDING SYSTEM VALUE
+     SELECT ${[listNames(stagedColumns(layout)), ...filled.map(({ value }) => value)].join(', ')} FROM ${quoteTable(stage)}
      WHERE (tableoid, ctid) IN (${surplus(layout, stage, layout.table)})`,
   );
   const { before, staged } = required(size, 'a count');

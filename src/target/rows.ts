@@ -5,6 +5,7 @@ import {
   type Cells,
   comparable,
   copyText,
+  isInScope,
   listNames,
   matching,
   quoteName,
@@ -22,6 +23,12 @@ export interface KeyedTable {
 /** The part of a table that one output writes. Rows hold a cell for each of `columns`, the key's first. */
 export interface Layout extends KeyedTable {
   readonly columns: readonly TargetColumn[];
+  /** Those of `columns` that only an insert writes. */
+  readonly insertOnly: readonly TargetColumn[];
+  /** Further columns, for which each new row has a value made. */
+  readonly generated: readonly { readonly column: TargetColumn; readonly make: () => Cell }[];
+  /** The time of a write or a soft delete is in UTC where its column has no zone. */
+  readonly storesUtc: boolean;
   readonly stamps: readonly { readonly column: TargetColumn; readonly onEveryWrite: boolean }[];
   readonly softDelete?: TargetColumn;
   /** False where another twin inserts and deletes the rows. */
@@ -32,10 +39,26 @@ export interface Layout extends KeyedTable {
 
 const notDeleted = (column: TargetColumn): string => (column.type === 'bool' ? 'false' : 'NULL');
 
-export function isSoftDeleted({ softDelete }: Layout): string {
-  if (!softDelete) return 'false';
-  return `t.${quoteName(softDelete.name)} IS ${softDelete.type === 'bool' ? 'TRUE' : 'NOT NULL'}`;
+const nowFor = ({ storesUtc }: Layout, { type }: TargetColumn): string =>
+  storesUtc && type !== 'timestamptz' ? `(now() AT TIME ZONE 'UTC')` : 'now()';
+
+/** Whether row `t` is marked as deleted, by twinsync or by leaving the partial index of its key. */
+export function isSoftDeleted({ softDelete, key }: Layout): string {
+  const isMarked = softDelete
+    ? `t.${quoteName(softDelete.name)} IS ${softDelete.type === 'bool' ? 'TRUE' : 'NOT NULL'}`
+    : 'false';
+  return key[0]?.scope ? `(${isMarked} OR ${isInScope('t', key)} IS NOT TRUE)` : isMarked;
 }
+
+/** The columns that an update keeps equal to the source. A key is among them if it is found under other spellings. */
+export function updatedColumns({ columns, key, insertOnly, ownsRows }: Layout): TargetColumn[] {
+  return columns.filter((column) =>
+    key.includes(column) ? column.indexedAs && ownsRows : !insertOnly.includes(column),
+  );
+}
+
+export const generatedColumns = ({ generated }: Layout): TargetColumn[] =>
+  generated.map(({ column }) => column);
 
 /** Whether row `t` of the table differs from row `b` of a batch in one column. */
 export function differsIn(layout: Layout, column: TargetColumn): string {
@@ -47,7 +70,7 @@ export function differsIn(layout: Layout, column: TargetColumn): string {
 export function extras(layout: Layout, when: 'insert' | 'update'): { name: string; value: string }[] {
   const stamps = layout.stamps.filter((stamp) => when === 'insert' || stamp.onEveryWrite);
   return [
-    ...stamps.map(({ column }) => ({ name: column.name, value: 'now()' })),
+    ...stamps.map(({ column }) => ({ name: column.name, value: nowFor(layout, column) })),
     ...(layout.softDelete ? [{ name: layout.softDelete.name, value: notDeleted(layout.softDelete) }] : []),
   ];
 }
@@ -56,12 +79,17 @@ export const assign = (items: readonly { name: string; value: string }[]): strin
   items.map(({ name, value }) => `${quoteName(name)} = ${value}`).join(', ');
 
 /** Gives the number of rows that Postgres took. */
-export function copyRows(tx: Transaction, layout: Layout, rows: readonly Cells[]): Promise<number> {
+export async function copyRows(tx: Transaction, layout: Layout, rows: readonly Cells[]): Promise<number> {
   const filled = extras(layout, 'insert');
-  const cells = filled.map(({ value }) => (value === 'NULL' ? null : value.replace('()', '')));
-  const whole = cells.length === 0 ? rows : rows.map((row) => [...row, ...cells]);
+  const texts = filled.map(({ value }) => `${value}::text`).join(', ');
+  const [same] = filled.length > 0 ? await tx.query<{ cells: Cells }>(`SELECT ARRAY[${texts}] AS cells`) : [];
+  const added = [...filled, ...generatedColumns(layout)];
+  const whole =
+    added.length === 0
+      ? rows
+      : rows.map((row) => [...row, ...(same?.cells ?? []), ...layout.generated.map(({ make }) => make())]);
   return tx.copy(
-    `${quoteTable(layout.table)} (${listNames([...layout.columns, ...filled])})`,
+    `${quoteTable(layout.table)} (${listNames([...layout.columns, ...added])})`,
     copyText(whole),
   );
 }
@@ -142,7 +170,8 @@ export function removal(layout: Layout, keys: readonly Cells[]): RowChange {
   if (!layout.ownsRows) return clearing(layout, own, keys);
   const marks = extras(layout, 'update').map(({ name, value }) => ({
     name,
-    value: name !== softDelete?.name ? value : softDelete.type === 'bool' ? 'true' : 'now()',
+    value:
+      name !== softDelete?.name ? value : softDelete.type === 'bool' ? 'true' : nowFor(layout, softDelete),
   }));
   const sql = (batch: string): string =>
     softDelete

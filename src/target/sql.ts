@@ -32,13 +32,14 @@ const PLAIN_TYPES = new Set(
 
 /** An expression whose `=` holds only for the very same value, which json, citext or a collation's may not. */
 export function comparable(expression: string, column: TargetColumn): string {
-  if (PLAIN_TYPES.has(column.type) || column.type === 'bytea' || column.type === 'jsonb') return expression;
-  return `${expression}::text COLLATE "C"`;
+  const { type } = column.element ?? column;
+  if (PLAIN_TYPES.has(type) || type === 'bytea' || type === 'jsonb') return expression;
+  return `${expression}::text${column.element ? '[]' : ''} COLLATE "C"`;
 }
 
 const ARRAY_SPECIALS = /["\\]/;
 
-function quoteElement(cell: string): string {
+export function quoteElement(cell: string): string {
   return ARRAY_SPECIALS.test(cell) ? `"${cell.replace(/["\\]/g, '\\$&')}"` : `"${cell}"`;
 }
 
@@ -66,9 +67,31 @@ export function batchOf(columns: readonly TargetColumn[], rows: readonly Cells[]
   };
 }
 
-/** `t`'s columns equal to the batch's, which are found from `offset` on. */
-export function matching(columns: readonly TargetColumn[], offset = 0): string {
-  return columns.map(({ name }, at) => `t.${quoteName(name)} = b.c${offset + at}`).join(' AND ');
+/** Whether two values of a column are one, as far as its table's key is concerned. */
+export function areEqual({ indexedAs }: TargetColumn, left: string, right: string): string {
+  return indexedAs ? `${indexedAs.sql(left)} = ${indexedAs.sql(right)}` : `${left} = ${right}`;
+}
+
+/** Whether the row `alias` counts at all, given any of its table's columns. */
+export function isInScope(alias: string, [column]: readonly TargetColumn[]): string {
+  return column?.scope?.(alias) ?? 'true';
+}
+
+/** Whether the row `alias` has these values. */
+export function hasValues(
+  alias: string,
+  columns: readonly TargetColumn[],
+  valueOf: (column: TargetColumn, at: number) => string,
+): string {
+  const tests = columns.map((column, at) =>
+    areEqual(column, `${alias}.${quoteName(column.name)}`, valueOf(column, at)),
+  );
+  return [...tests, isInScope(alias, columns)].join(' AND ');
+}
+
+/** `t`'s columns equal to the first of the batch `b`. */
+export function matching(columns: readonly TargetColumn[]): string {
+  return hasValues('t', columns, (_, at) => `b.c${at}`);
 }
 
 const COPY_SPECIALS = /[\\\t\n\r]/;

@@ -1,7 +1,5 @@
-import { required } from '../common/required.js';
 import type { TargetColumn } from './catalog.js';
-import { compareRows } from './compare.js';
-import { assign, differsIn, extras, isSoftDeleted, type Layout } from './rows.js';
+import { assign, differsIn, extras, isSoftDeleted, type Layout, updatedColumns } from './rows.js';
 import { type Batch, batchOf, type Cells, listNames, matching, quoteName, quoteTable } from './sql.js';
 import type { Transaction } from './transaction.js';
 
@@ -13,7 +11,9 @@ export interface Upsert {
   readonly moved: readonly number[];
   /** A row that is found under such a key is somebody else's, and is left as it is. */
   readonly strangers: readonly number[];
-  /** Columns that only an insert sets. Their cells follow the layout's in each row. */
+  /** They differ only as a trigger has made them, and are left as they are. */
+  readonly accepted: readonly number[];
+  /** Further columns that only an insert sets. Their cells follow the layout's in each row. */
   readonly reserved?: readonly TargetColumn[];
 }
 
@@ -26,11 +26,9 @@ export interface Upserted {
   readonly occupied: readonly number[];
   /** A watched column changed. */
   readonly rematched: readonly number[];
-  /** Postgres neither wrote nor refused them. */
-  readonly skipped: readonly number[];
+  /** How many of the inserts and updates Postgres says that it made. */
+  readonly done: number;
 }
-
-type Intended = Omit<Upserted, 'skipped'> & { readonly done: number };
 
 const anyOf = (conditions: readonly string[]): string => conditions.join(' OR ') || 'false';
 const isAmong = (places: readonly number[]): string => `b.n = ANY('{${places.join()}}')`;
@@ -40,22 +38,13 @@ const isAmong = (places: readonly number[]): string => `b.n = ANY('{${places.joi
  * is not used: it would spend a sequence value and take a row lock for every unchanged row, and refuses deferrable
  * keys.
  */
-export async function upsertRows(tx: Transaction, upserts: readonly Upsert[]): Promise<Upserted[]> {
-  const hasRules = upserts.some(({ layout }) => layout.table.hasRules);
-  const intentions = await (hasRules ? runStepwise(tx, upserts) : runAtOnce(tx, upserts));
-  const results: Upserted[] = [];
-  for (const [at, { done, ...intended }] of intentions.entries()) {
-    const { layout, rows } = required(upserts[at], 'an upsert');
-    // A count that falls short proves nothing yet: a trigger may have put the row in a table that inherits this one.
-    const isSure = done === intended.inserted + intended.updated;
-    const wrong = isSure ? [] : [...(await compareRows(tx, layout, layout.table, rows)).keys()];
-    const explained = new Set([...intended.absent, ...intended.occupied]);
-    results.push({ ...intended, skipped: wrong.filter((row) => !explained.has(row)) });
-  }
-  return results;
+export function upsertRows(tx: Transaction, upserts: readonly Upsert[]): Promise<Upserted[]> {
+  return upserts.some(({ layout }) => layout.table.hasRules)
+    ? runStepwise(tx, upserts)
+    : runAtOnce(tx, upserts);
 }
 
-async function runAtOnce(tx: Transaction, upserts: readonly Upsert[]): Promise<Intended[]> {
+async function runAtOnce(tx: Transaction, upserts: readonly Upsert[]): Promise<Upserted[]> {
   const values: string[] = [];
   const parts = upserts.map((upsert, at) => {
     const { sql, values: own } = changedRows(upsert, values.length + 1);
@@ -70,7 +59,7 @@ async function runAtOnce(tx: Transaction, upserts: readonly Upsert[]): Promise<I
       result: intentionOf(upsert, `changed_${at}`, `0${done.join('')}`),
     };
   });
-  return tx.query<Intended>(
+  return tx.query<Upserted>(
     `WITH ${parts.flatMap(({ steps }) => steps).join(', ')}
      ${parts.map(({ result }, at) => `SELECT ${at} AS place, ${result}`).join(' UNION ALL ')} ORDER BY 1`,
     values,
@@ -78,11 +67,11 @@ async function runAtOnce(tx: Transaction, upserts: readonly Upsert[]): Promise<I
 }
 
 /** Postgres refuses rules inside WITH. Nor do counts tell what a rule did, so the rows are compared afterwards. */
-async function runStepwise(tx: Transaction, upserts: readonly Upsert[]): Promise<Intended[]> {
-  const intentions: Intended[] = [];
+async function runStepwise(tx: Transaction, upserts: readonly Upsert[]): Promise<Upserted[]> {
+  const intentions: Upserted[] = [];
   for (const upsert of upserts) {
     const { sql, values } = changedRows(upsert, 1);
-    const intended = await tx.query<Intended>(
+    const intended = await tx.query<Upserted>(
       `WITH changed AS (${sql}) SELECT ${intentionOf(upsert, 'changed', '-1')}`,
       values,
     );
@@ -94,23 +83,24 @@ async function runStepwise(tx: Transaction, upserts: readonly Upsert[]): Promise
 
 /** A query for the rows that are not in the table as they should be. */
 function changedRows(
-  { layout, rows, moved, strangers, reserved = [] }: Upsert,
+  { layout, rows, moved, strangers, accepted, reserved = [] }: Upsert,
   firstParameter: number,
 ): Batch {
   const batch = batchOf([...layout.columns, ...reserved], rows, firstParameter);
   const absent = `t.${quoteName(layout.key[0]?.name ?? '')} IS NULL`;
-  const differs = layout.columns.slice(layout.key.length).map((column) => differsIn(layout, column));
+  const differs = updatedColumns(layout).map((column) => differsIn(layout, column));
   const sql = `SELECT b.*, ${absent} AS absent, NOT ${absent} AND ${isAmong(strangers)} AS occupied,
       ${anyOf(layout.watched.map((column) => differsIn(layout, column)))} AS rematched
     FROM (${batch.sql}) b LEFT JOIN ${quoteTable(layout.table)} t ON ${matching(layout.key)}
-    WHERE ${anyOf([absent, isSoftDeleted(layout), isAmong(moved), ...differs])}`;
+    WHERE ${anyOf([absent, isSoftDeleted(layout), isAmong(moved)])} OR (${anyOf(differs)}) AND NOT ${isAmong(accepted)}`;
   return { sql, values: batch.values };
 }
 
 function writesOf({ layout, reserved = [] }: Upsert, changed: string): string[] {
   const table = quoteTable(layout.table);
   const cells = [...layout.columns, ...reserved].map(({ name }, at) => ({ name, value: `b.c${at}` }));
-  const updates = [...cells.slice(layout.key.length, layout.columns.length), ...extras(layout, 'update')];
+  const updated = new Set(updatedColumns(layout).map(({ name }) => name));
+  const updates = [...cells.filter(({ name }) => updated.has(name)), ...extras(layout, 'update')];
   const inserts = [...cells, ...extras(layout, 'insert')];
   const update = `UPDATE ${table} t SET ${assign(updates)} FROM ${changed} b
     WHERE NOT b.absent AND NOT b.occupied AND ${matching(layout.key)}`;

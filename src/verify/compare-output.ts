@@ -6,7 +6,7 @@ import { findLoosely } from '../target/find.js';
 import type { Cells } from '../target/sql.js';
 import type { Transaction } from '../target/transaction.js';
 import { entryFor } from '../sync/apply/identity.js';
-import { yieldedKeys } from '../sync/apply/write.js';
+import { yieldedKeys } from '../sync/apply/upsert.js';
 import type { Share } from '../sync/apply/map.js';
 import type { Finder, OutputPlan, Reference } from '../plan/types.js';
 import { fillReferences } from '../sync/apply/references.js';

@@ -2,6 +2,7 @@ import { TwinsyncError } from '../common/errors.js';
 import { backOffMs, sleep } from '../common/time.js';
 import { countRows, dropEntries } from '../state/key-map.js';
 import { rereadKeys } from '../state/rereads.js';
+import { forgetRewrites } from '../state/rewrites.js';
 import { dropPaths, lockRanges, unownedRows } from '../state/extra-rows.js';
 import { lockTwins, requestResync } from '../state/twins.js';
 import { reconcileClosure } from '../target/closure.js';
@@ -62,6 +63,7 @@ export function orderRepair(pipeline: Pipeline, verified: Verified, allowMassDel
       if (!allowMassDelete) await guard(run, output, mending);
       // Left in place, a wrong entry would have the row that it names removed, whoever's that is.
       await dropEntries(run.tx, output.id, mending.wrongEntries);
+      await forgetRewrites(run.tx, output.id);
       if (mending.keys.length >= MOST_KEPT) await requestResync(run.tx, [twin.id]);
       else await rereadKeys(run.tx, twin.id, mending.keys);
       await removePlanted(run, twin, output, mending.planted);

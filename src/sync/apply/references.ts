@@ -21,6 +21,15 @@ export interface Filling {
   readonly promised?: (parent: Wait) => ReadonlyMap<string, Cell> | undefined;
 }
 
+/** Whether a row can be inserted without this reference, and get it by an update. */
+export function canBeFilledLater(
+  { layout: { columns, insertOnly } }: OutputPlan,
+  { at }: Reference,
+): boolean {
+  const own = columns.filter((_, place) => at.includes(place));
+  return own.some(({ nullable }) => nullable) && !own.some((column) => insertOnly.includes(column));
+}
+
 /** The shares' cells with references and lookups filled in, and by index the rows for which one is missing. */
 export async function fillReferences(
   tx: Transaction,
@@ -34,7 +43,7 @@ export async function fillReferences(
   for (const [index, reference] of output.references.entries()) {
     const matches = shares.map((share) => share.matches[index] ?? null);
     const found = await resolveMatches(tx, reference.finder, matches, create);
-    const mayBeNull = reference.at.some((at) => output.layout.columns[at]?.nullable);
+    const mayBeNull = canBeFilledLater(output, reference);
     rows.forEach((cells, row) => {
       let result = found[row] ?? null;
       const coming =

@@ -123,13 +123,16 @@ async function findOrMake(
   const keys = rows.map((cells) => cells.filter((_, at) => isMatched[at]));
   let found = await search(tx, finder, keys);
   if (finder.creates && create && found.some((hits) => hits.length === 0)) {
-    await tx.lock(finder.creates.lock);
+    const { lock, generated } = finder.creates;
+    await tx.lock(lock);
     found = await search(tx, finder, keys);
     await insertDistinct(
       tx,
       finder.table,
-      finder.parts.flatMap(({ columns }) => columns),
-      rows.filter((_, at) => found[at]?.length === 0),
+      [...finder.parts.flatMap(({ columns }) => columns), ...generated.map(({ column }) => column)],
+      rows
+        .filter((_, at) => found[at]?.length === 0)
+        .map((cells) => [...cells, ...generated.map(({ make }) => make())]),
       byColumn(finder.parts, (part) => (part.matched ? loosenessOf(part) : undefined)),
     );
     found = await search(tx, finder, keys);

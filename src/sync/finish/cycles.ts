@@ -7,7 +7,8 @@ import { reserveValues } from '../../target/rows.js';
 import { type Cell, type Cells, labelOf } from '../../target/sql.js';
 import { knownCells } from '../apply/keep.js';
 import { type Item, mapRows, Rejection } from '../apply/map.js';
-import { prepare, type Ready, upsert } from '../apply/write.js';
+import { type Ready, upsert } from '../apply/upsert.js';
+import { prepare } from '../apply/write.js';
 import type { Run } from '../run.js';
 import { Tally } from '../tally.js';
 import type { Finishing, Pass } from './together.js';
@@ -24,7 +25,7 @@ interface Planned {
 interface Share {
   readonly twin: TwinPlan;
   readonly output: OutputPlan;
-  /** Columns that the target fills and that references store. Their values are drawn beforehand. */
+  /** Columns that are not mapped, and that references store. Their values are drawn beforehand. */
   readonly reserved: readonly TargetColumn[];
   readonly rows: readonly Planned[];
 }
@@ -88,7 +89,10 @@ async function planShare(
     (column) => output.layout.ownsRows && isIn(stored, column) && !isIn(columns, column),
   );
   const values: Cells[] = [];
-  for (const column of reserved) values.push(await reserveValues(run.tx, table, column, own.length));
+  for (const column of reserved) {
+    const generated = output.layout.generated.find((one) => one.column === column);
+    values.push(generated ? own.map(generated.make) : await reserveValues(run.tx, table, column, own.length));
+  }
   const known = await knownCells(
     run,
     output,

@@ -4,6 +4,7 @@ import { isFromTrigger } from '../../target/errors.js';
 import { bisect, isRowError } from '../apply/bisect.js';
 import { keysWithout, tryItems } from '../apply/index.js';
 import { mapRows } from '../apply/map.js';
+import { canBeFilledLater } from '../apply/references.js';
 import type { WriteMode } from '../apply/write.js';
 import type { Run } from '../run.js';
 import { Tally } from '../tally.js';
@@ -38,9 +39,9 @@ interface Attempt {
 
 const cyclicReferences = (twins: readonly TwinPlan[]): { mayBeNull: boolean }[] =>
   twins.flatMap(({ outputs }) =>
-    outputs.flatMap(({ layout, references }) =>
-      references.flatMap(({ cyclic, at }) =>
-        cyclic ? { mayBeNull: at.some((place) => layout.columns[place]?.nullable) } : [],
+    outputs.flatMap((output) =>
+      output.references.flatMap((reference) =>
+        reference.cyclic ? { mayBeNull: canBeFilledLater(output, reference) } : [],
       ),
     ),
   );

@@ -13,6 +13,7 @@ import {
   releaseAll,
 } from '../../state/pending-deletes.js';
 import { dropRereads } from '../../state/rereads.js';
+import { forgetRewrites } from '../../state/rewrites.js';
 import { partOf } from '../../state/synced-with.js';
 import { findRows } from '../../target/find.js';
 import { changeRows, type KeyedTable, removal, setting } from '../../target/rows.js';
@@ -33,6 +34,7 @@ export async function carryOver(run: Run, twin: TwinPlan, restart: Restart): Pro
   for (const output of twin.outputs) {
     const change = restart.outputs[partOf(twin.name, output.spec.name)] ?? { is: 'new' };
     if (change.is === 'new' || change.is === 'lost') await forgetOutput(tx, output.id);
+    else await forgetRewrites(tx, output.id);
     if (!isBroken && change.is !== 'rekeyed') continue;
     const byKeyAlone = isBroken || !output.canMove || twin.spec.renames === false;
     await releaseAll(tx, output.id, byKeyAlone ? 'unmatched' : 'rekeyed');

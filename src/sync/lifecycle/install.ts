@@ -5,6 +5,7 @@ import type { Pipeline } from '../../plan/pipeline.js';
 import type { Finding, Group, Plan } from '../../plan/types.js';
 import { migrate, STATE_FORMAT, stateVersion } from '../../state/migrations.js';
 import { recordOwnedTable, recordProject, registerTwins, renameTwin } from '../../state/registry.js';
+import { dropRewrittenColumn } from '../../state/rewrites.js';
 import { requestResync } from '../../state/twins.js';
 import type { Target } from '../../target/connection.js';
 import { statementsFor } from '../../target/ddl.js';
@@ -116,6 +117,9 @@ async function register(
   }
   for (const { schema, name } of twins.flatMap((twin) => unownedKeyless(plan, twin)))
     await recordOwnedTable(tx, { schema, name, created: false });
+  for (const { name, rewritten } of twins)
+    for (const column of registered.get(name)?.rewritten ?? [])
+      if (!rewritten.includes(column)) await dropRewrittenColumn(tx, column);
   await registerTwins(
     tx,
     tenant.name,

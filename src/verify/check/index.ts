@@ -1,5 +1,6 @@
 import { asTwinsyncError, type ErrorCode, type Problem, TwinsyncError } from '../../common/errors.js';
 import type { FeedKind, Warning } from '../../source/types.js';
+import { rewriteWarning } from '../../state/rewrites.js';
 import { statementsFor } from '../../target/ddl.js';
 import { readTargetRights } from '../../target/rights.js';
 import { labelOf, quoteName } from '../../target/sql.js';
@@ -20,6 +21,7 @@ import type { Oversight } from '../subject.js';
 import { adoptionWarnings } from './adoptions.js';
 import { restartWarning } from '../../sync/lifecycle/describe.js';
 import { lossesOf } from './losses.js';
+import { unmappedWarnings } from './unmapped.js';
 
 export interface CheckFinding extends Warning {
   /** An error keeps a sync from running. A warning does not. */
@@ -95,6 +97,8 @@ export async function checkPipeline(
   for (const twin of readable) {
     warn(twin.spec.name, planned.get(twin.spec.name)?.warnings ?? twin.feed.warnings);
     warn(twin.spec.name, lossWarnings(twin, draft));
+    warn(twin.spec.name, draft ? unmappedWarnings(draft, twin.spec.name) : []);
+    warn(twin.spec.name, planned.get(twin.spec.name)?.rewritten.map(rewriteWarning) ?? []);
   }
   const twins = readable.map(({ spec, selection, feed }) => ({
     tenant: tenant.name,

@@ -1,6 +1,6 @@
 import { findHolders, type Holder } from '../../state/key-map.js';
 import { adopts } from '../../sync/apply/identity.js';
-import { notAdopted } from '../../sync/apply/write.js';
+import { notAdopted } from '../../sync/apply/upsert.js';
 import { isFirstCopy } from '../../sync/lifecycle/decide.js';
 import type { Survey } from '../../sync/lifecycle/survey.js';
 import { findFormerKeys, findParked } from '../../state/survey.js';
