@@ -84,16 +84,22 @@ async function readTarget({ settings, logger }: Context, signal?: AbortSignal): 
   const target = openTarget(tenant.targets.default, settings.tuning, logger);
   const tables = await closing(target, signal, () => readTargetCatalog(target));
   const own = tenant.targetSchema;
-  if (own === undefined) return tables;
-  const unprefixed = (schema: string): string => (schema === own ? 'public' : schema.replace(`${own}_`, ''));
-  return tables
-    .filter(({ schema }) => schema === own || schema.startsWith(`${own}_`))
-    .map((table) => ({
-      ...table,
-      schema: unprefixed(table.schema),
-      foreignKeys: table.foreignKeys.map((key) => ({
-        ...key,
-        parent: { ...key.parent, schema: unprefixed(key.parent.schema) },
-      })),
-    }));
+  const { schema: inUrl } = tenant.targets.default;
+  if (own === undefined && inUrl === undefined) return tables;
+  // Undefined for a schema that no mapping can reach.
+  const named = (schema: string): string | undefined => {
+    if (schema === (own ?? inUrl)) return 'public';
+    if (own === undefined) return schema === 'public' ? undefined : schema;
+    return schema.startsWith(`${own}_`) ? schema.slice(own.length + 1) : undefined;
+  };
+  return tables.flatMap((table) => {
+    const schema = named(table.schema);
+    if (schema === undefined) return [];
+    const foreignKeys = table.foreignKeys.flatMap((key) => {
+      // A tenant's twins may refer to a table that all tenants share.
+      const parents = named(key.parent.schema) ?? (own && key.parent.schema);
+      return parents ? { ...key, parent: { ...key.parent, schema: parents } } : [];
+    });
+    return { ...table, schema, foreignKeys };
+  });
 }

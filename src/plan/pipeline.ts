@@ -1,7 +1,8 @@
 import { asTwinsyncError, reactionTo, TwinsyncError } from '../common/errors.js';
 import type { Logger } from '../common/log.js';
 import { didYouMean } from '../common/nearest.js';
-import type { TwinSpec } from '../model/spec.js';
+import type { TableName } from '../common/values.js';
+import type { FieldSpec, LookupSpec, TwinSpec } from '../model/spec.js';
 import type { Tenant, Tuning } from '../settings/types.js';
 import type { Source } from '../source/types.js';
 import type { Target } from '../target/connection.js';
@@ -18,6 +19,27 @@ export interface Pipeline {
   readonly sources: ReadonlyMap<string, Source>;
   readonly tuning: Tuning;
   readonly logger: Logger;
+}
+
+/** The twin as if its mapping had named `schema` for each table that it leaves in `public`. */
+export function withDefaultSchema(spec: TwinSpec, schema: string | undefined): TwinSpec {
+  if (schema === undefined) return spec;
+  const moved = <Part extends { readonly table: TableName }>(part: Part): Part =>
+    part.table.schema === 'public' ? { ...part, table: { ...part.table, schema } } : part;
+  const movedLookup = (lookup: LookupSpec): LookupSpec => ({
+    ...moved(lookup),
+    fields: lookup.fields.map((field) => (field.is === 'lookup' ? movedLookup(field) : field)),
+  });
+  const movedField = (field: FieldSpec): FieldSpec => {
+    if (field.is === 'lookup') return movedLookup(field);
+    return field.is === 'ref' && 'table' in field.parent ? { ...field, parent: moved(field.parent) } : field;
+  };
+  const outputs = spec.outputs.map((output) => ({
+    ...moved(output),
+    fields: output.fields.map(movedField),
+    companions: output.companions.map(moved),
+  }));
+  return { ...spec, outputs };
 }
 
 /** A source that fails holds up only its own twins, unless there is no other. */

@@ -6,7 +6,7 @@ import type { TwinSpec } from '../model/spec.js';
 import type { Endpoint, Settings, Tenant } from '../settings/types.js';
 import { openSource } from '../source/index.js';
 import type { Source } from '../source/types.js';
-import type { Pipeline } from '../plan/pipeline.js';
+import { type Pipeline, withDefaultSchema } from '../plan/pipeline.js';
 import { openTarget, type Target } from '../target/index.js';
 
 /** Opens each database once, however many tenants use it, so that its connections stay bounded. */
@@ -79,7 +79,7 @@ export class Databases {
         return [
           {
             tenant,
-            specs: own,
+            specs: own.map((spec) => withDefaultSchema(spec, tenant.targets[spec.targetDatabase]?.schema)),
             folder: basename(mappingsDir),
             target: database,
             sources,

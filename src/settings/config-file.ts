@@ -10,7 +10,9 @@ export interface LoadedConfig {
   readonly folder: string;
 }
 
-const FILE_NAMES = ['ts', 'mts', 'js', 'mjs'].map((extension) => `twinsync.config.${extension}`);
+const FILE_NAMES = ['ts', 'mts', 'js', 'mjs', 'cts', 'cjs'].map(
+  (extension) => `twinsync.config.${extension}`,
+);
 
 /** zod and the TypeScript loader are slow to load, so only those who have a config pay for them. */
 export async function loadConfig(option: string | Config | undefined, cwd: string): Promise<LoadedConfig> {

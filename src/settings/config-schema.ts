@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { didYouMean } from '../common/nearest.js';
 import { invalid } from './invalid.js';
 import { LOG_LEVELS, type Config } from './options.js';
+import { schemaNameFault } from './schema-name.js';
 import { TUNING_SETTINGS } from './tuning.js';
 
 /** An object that answers an unknown key with the nearest known one. */
@@ -44,9 +45,10 @@ const databases = {
   targets: named(connection),
 };
 
-const targetSchema = text
-  .refine((name) => Buffer.byteLength(name) <= 63, 'a schema name has at most 63 bytes')
-  .refine((name) => !/^(pg_|twinsync$|information_schema$)/.test(name), 'this schema name is reserved');
+const targetSchema = text.superRefine((name, context) => {
+  const message = schemaNameFault(name);
+  if (message) context.addIssue({ code: 'custom', message });
+});
 
 const tenant = strict({ ...databases, targetSchema })
   .partial()

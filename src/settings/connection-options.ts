@@ -1,7 +1,8 @@
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { distance } from 'fastest-levenshtein';
 import { didYouMean } from '../common/nearest.js';
-import { readPemFile } from './files.js';
+import { readBinaryFile, readPemFile } from './files.js';
 import { invalid, oneOf, wholeNumber } from './invalid.js';
 
 export type Pair = readonly [name: string, value: string];
@@ -80,9 +81,22 @@ export class ConnectionOptions<Name extends string> {
     return ['true', 'yes', '1'].includes(this.choice(name, ['true', 'false', 'yes', 'no', '1', '0']) ?? '');
   }
 
-  async pem(name: Name): Promise<string | undefined> {
-    const path = this.text(name);
-    return path === undefined ? undefined : readPemFile(resolve(this.context.cwd, path), this.describe(name));
+  async pem(name: Name, alsoFrom?: string): Promise<string | undefined> {
+    const path = this.path(name, alsoFrom);
+    return path === undefined ? undefined : readPemFile(path, this.describe(name));
+  }
+
+  async bytes(name: Name, alsoFrom?: string): Promise<Buffer | undefined> {
+    const path = this.path(name, alsoFrom);
+    return path === undefined ? undefined : readBinaryFile(path, this.describe(name));
+  }
+
+  /** `alsoFrom` is a folder from which a relative path is tried if it leads nowhere as it is. */
+  private path(name: Name, alsoFrom = '.'): string | undefined {
+    const given = this.text(name);
+    if (given === undefined) return undefined;
+    const path = resolve(this.context.cwd, given);
+    return existsSync(path) ? path : resolve(this.context.cwd, alsoFrom, given);
   }
 
   private describe(name: Name): string {

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { readTextFile } from '../common/text-file.js';
 import { invalid } from './invalid.js';
@@ -10,10 +11,18 @@ const REASONS: Record<string, string> = {
   EISDIR: 'it is a folder',
 };
 
+export function readSettingFile(path: string, what: string): Promise<string> {
+  return readSmallFile(path, what, () => readTextFile(path));
+}
+
+export function readBinaryFile(path: string, option: string): Promise<Buffer> {
+  return readSmallFile(path, `The file that ${option} names`, () => readFileSync(path));
+}
+
 /** The path stays out of messages: a connection string put where a path belongs would show its password. */
-export async function readSettingFile(path: string, what: string): Promise<string> {
+async function readSmallFile<Content>(path: string, what: string, read: () => Content): Promise<Content> {
   try {
-    if ((await stat(path)).size <= MAX_FILE_BYTES) return readTextFile(path);
+    if ((await stat(path)).size <= MAX_FILE_BYTES) return read();
   } catch (error) {
     const { code = 'unknown error' } = error as NodeJS.ErrnoException;
     throw invalid(

@@ -1,34 +1,13 @@
-import type { ConnectionOptions as TlsOptions } from 'node:tls';
 import type { ClientConfig } from 'pg';
 import { ConnectionOptions, type Context, type Pair } from './connection-options.js';
 import { invalid } from './invalid.js';
-import { OptionalTlsSocket } from './optional-tls.js';
+import { POSTGRES_OPTIONS, type PostgresOptions } from './postgres-options.js';
+import { transportOf } from './postgres-tls.js';
+import { schemaNameFault } from './schema-name.js';
 import type { TargetEndpoint } from './types.js';
 import { addressLabel, checkedHost, schemeOf, urlOptions } from './url.js';
 
 export const TARGET_EXAMPLE = 'postgres://user:password@host:5432/database';
-
-const OPTIONS = {
-  host: [],
-  port: [],
-  dbname: ['database'],
-  user: ['username'],
-  password: [],
-  sslmode: [],
-  ssl: [],
-  sslrootcert: [],
-  sslcert: [],
-  sslkey: [],
-  sslpassword: [],
-  channel_binding: [],
-  connect_timeout: [],
-  application_name: [],
-  options: [],
-  target_session_attrs: [],
-  gssencmode: [],
-} as const;
-
-type Options = ConnectionOptions<keyof typeof OPTIONS>;
 
 const FROM_VARIABLES = {
   host: 'PGHOST',
@@ -40,8 +19,6 @@ const FROM_VARIABLES = {
   sslrootcert: 'PGSSLROOTCERT',
 };
 
-const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full', 'no-verify'] as const;
-
 export async function targetEndpoint(text: string, context: Context): Promise<TargetEndpoint> {
   const defaults = Object.entries(FROM_VARIABLES).map(([name, from]): Pair => [
     name,
@@ -50,7 +27,7 @@ export async function targetEndpoint(text: string, context: Context): Promise<Ta
   const pairs = [...defaults, ...postgresOptions(text, context.origin)].filter(
     ([name, value]) => value !== '' || !(name in FROM_VARIABLES || name === 'database'),
   );
-  const options = new ConnectionOptions(pairs, OPTIONS, context);
+  const options = new ConnectionOptions(pairs, POSTGRES_OPTIONS, context);
   const named = options.text('host') ?? 'localhost';
   const isSocket = named.startsWith('/');
   const host = isSocket ? named : checkedHost(named, context.origin, TARGET_EXAMPLE);
@@ -74,44 +51,30 @@ export async function targetEndpoint(text: string, context: Context): Promise<Ta
   const transport = isSocket ? () => ({ ssl: false }) : await transportOf(options, binding, context.origin);
   return {
     label: `${addressLabel(host, port)}/${database ?? ''}`,
+    schema: schemaOf(options, context.origin),
     config: () => ({ ...config, ...transport() }),
   };
 }
 
-async function transportOf(options: Options, binding: string, origin: string): Promise<() => ClientConfig> {
-  const systemRoots = options.text('sslrootcert') === 'system';
-  const mode =
-    options.choice('sslmode', SSL_MODES) ??
-    (systemRoots || options.flag('ssl') ? 'verify-full' : options.text('ssl') ? 'disable' : 'prefer');
-  if (mode === 'disable') return () => ({ ssl: false });
-  const ca = systemRoots ? undefined : await options.pem('sslrootcert');
-  if (mode === 'verify-ca' && ca === undefined) {
-    throw invalid(
-      `${origin} has sslmode=verify-ca but no file in sslrootcert.`,
-      "Add sslrootcert=<the authority's PEM file>, or use sslmode=verify-full.",
-    );
-  }
-  const checksName = mode === 'verify-full' || systemRoots;
-  const tls: TlsOptions = {
-    ca,
-    cert: await options.pem('sslcert'),
-    key: await options.pem('sslkey'),
-    passphrase: options.text('sslpassword'),
-    // As in libpq, a root certificate is used whenever there is one.
-    rejectUnauthorized: checksName || (ca !== undefined && mode !== 'no-verify'),
-    ...(!checksName && { checkServerIdentity: () => undefined }),
-  };
-  if ((mode === 'allow' || mode === 'prefer') && binding !== 'require') {
-    return () => ({ ssl: false, stream: () => new OptionalTlsSocket(tls) });
-  }
-  return () => ({ ssl: { ...tls }, enableChannelBinding: binding !== 'disable' });
+function schemaOf(options: PostgresOptions, origin: string): string | undefined {
+  const schema = options.text('schema');
+  if (schema === undefined || schema === 'public') return undefined;
+  const fault = schemaNameFault(schema);
+  if (fault) throw invalid(`schema in ${origin} cannot be used: ${fault}.`, 'Name another schema.');
+  return schema;
 }
 
 const KEYWORD = /\s*([^\s=]+)\s*=\s*(?:'((?:[^'\\]|\\.)*)'|((?:[^\s'\\]|\\.)(?:[^\s\\]|\\.)*|))(?:\s+|$)/gy;
 
 function postgresOptions(text: string, origin: string): Pair[] {
   const scheme = schemeOf(text);
-  if (/^(jdbc:)?postgres(ql)?$/.test(scheme ?? '')) return urlOptions(text, OPTIONS);
+  if (/^(jdbc:)?postgres(ql)?$/.test(scheme ?? '')) return urlOptions(text, POSTGRES_OPTIONS);
+  if (scheme?.startsWith('prisma')) {
+    throw invalid(
+      `${origin} is a URL of Prisma's own protocol, which only its client speaks.`,
+      `Give the database's direct connection string, like ${TARGET_EXAMPLE}`,
+    );
+  }
   const matches = [...text.matchAll(KEYWORD)];
   const isKeywords = scheme === undefined && !/^[\w ]+=[^;\s]*;[\w ]+=/.test(text);
   if (!isKeywords || matches.map(([whole]) => whole).join('') !== text) {

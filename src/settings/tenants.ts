@@ -7,7 +7,7 @@ import type { Config, SettingsOptions, TenantConfig } from './options.js';
 import { TARGET_EXAMPLE, targetEndpoint } from './postgres.js';
 import { SOURCE_EXAMPLE } from './sql-server-syntax.js';
 import { sourceEndpoint } from './sql-server.js';
-import type { Tenant } from './types.js';
+import type { TargetEndpoint, Tenant } from './types.js';
 import { given } from './variables.js';
 
 /** Which sides a command cannot do without; both, unless it says otherwise. */
@@ -75,7 +75,11 @@ export async function resolveTenants(
   for (const [name, tenant] of all) {
     // Every tenant's targets are read, chosen or not, so that a clash is found whichever of them runs.
     const sources = chosen(name) ? await endpoints('source', name, tenant, sourceEndpoint) : {};
-    const targets = await endpoints('target', name, tenant, targetEndpoint);
+    // A tenant's own schema says more than that of a connection string, which tenants often share.
+    const targets = await endpoints('target', name, tenant, async (text, context) => ({
+      ...(await targetEndpoint(text, context)),
+      ...(tenant.targetSchema && { schema: undefined }),
+    }));
     tenants.push({
       name,
       sources,
@@ -115,15 +119,21 @@ function refuseSharedTables(tenants: readonly Tenant[]): void {
     for (const target of Object.values(targets)) {
       const { host = '', port, database } = target.config();
       const server = /^(localhost$|127\.0\.0\.1$|::1$|\/)/i.test(host) ? 'localhost' : host.toLowerCase();
-      const place = JSON.stringify([server, port, database, targetSchema]);
-      const owner = owners.get(place) ?? name;
-      if (owner !== name) {
-        throw invalid(
-          `Tenants "${owner}" and "${name}" would write the same tables, in schema ${targetSchema} of ${target.label}.`,
-          'Give each tenant its own targetSchema, or its own target database.',
-        );
+      // The schema of a connection string moves only some tables, so by itself it keeps no tenants apart.
+      for (const schema of [target.schema ?? targetSchema, targetSchema]) {
+        const place = JSON.stringify([server, port, database, schema]);
+        const owner = owners.get(place) ?? name;
+        if (owner !== name) throw sharedTables([owner, name], schema, target);
+        owners.set(place, name);
       }
-      owners.set(place, name);
     }
   }
+}
+
+function sharedTables([first, second]: [string, string], schema: string, target: TargetEndpoint): Error {
+  const where = target.schema && schema === 'public' ? 'in the other schemas' : `in schema ${schema}`;
+  return invalid(
+    `Tenants "${first}" and "${second}" would write the same tables, ${where} of ${target.label}.`,
+    'Give each tenant its own targetSchema, or its own target database.',
+  );
 }

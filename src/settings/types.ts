@@ -10,7 +10,10 @@ export interface Endpoint<Config> {
 }
 
 export type SourceEndpoint = Endpoint<SqlServerConfig>;
-export type TargetEndpoint = Endpoint<ClientConfig>;
+export interface TargetEndpoint extends Endpoint<ClientConfig> {
+  /** Takes the place of `public` in the mappings' names, and leaves other schemas as they are. */
+  readonly schema?: string;
+}
 export type RedisEndpoint = Endpoint<RedisOptions>;
 
 /** The databases that one run of the twins uses. `default` is the source or target of a twin that names none. */
