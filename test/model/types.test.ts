@@ -156,7 +156,7 @@ test("the manual's examples load, and give the rows that it shows", async () => 
   const root = folderWith({ 'manual.ts': `${MANUAL}\nexport { invoice };` });
   const names = (await loadMappings(root)).map(({ name }) => name);
   expect(names.sort().join(' ')).toBe(
-    'Acme_Item Acme_Stock Borealis_Item Borealis_Stock Customer Depot Invoice Party Quote Shipment Supplier',
+    'Acme_Item Acme_Stock Article Borealis_Item Borealis_Stock Customer Depot Invoice Member Party Quote Shipment Supplier',
   );
   const shown = MANUAL.match(/(?<=^\/\/ ).*/gm).join('');
   const { invoice, notInverted } = await importFile(join(root, 'manual.ts'));

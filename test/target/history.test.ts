@@ -11,7 +11,7 @@ test('only what a transaction leaves behind becomes a version', async () => {
   await target.query(`CREATE TABLE item (id int, value int);
     CREATE TABLE versions (id int, value int, valid_from timestamptz, valid_to timestamptz, deleted boolean)`);
   const [table, history] = await readTargetCatalog(target);
-  const layout = { table, columns: table.columns, key: table.columns.slice(0, 1) };
+  const layout = { table, columns: table.columns, key: table.columns.slice(0, 1), insertOnly: [] };
   const client = new pg.Client(target.url);
   await client.connect();
   cleanUpLater(() => client.end());
