@@ -135,3 +135,19 @@ describe('tables with surrogate ids that refer to each other through NOT NULL co
     expect(await crews()).toEqual(['ann|bark|ann', 'ida|cog|ida']);
   });
 });
+
+it.each(BOTH_WAYS)(
+  'a row takes the unique value of the deleted parent that it leaves, with %s',
+  async (feed) => {
+    const Node = simple('node', { code: t.text('code'), upId: t.ref(() => Node, 'up').nullable() });
+    const { source, sync, table } = await scene({
+      source: `CREATE TABLE node (id int PRIMARY KEY, code varchar(9), up int); INSERT node VALUES (1, 'a', NULL), (2, 'b', 1)`,
+      target: 'CREATE TABLE node (id int PRIMARY KEY, code text UNIQUE, up_id int REFERENCES node)',
+      feed,
+    });
+    await sync([Node]);
+    await source.run(`DELETE node WHERE id = 1; UPDATE node SET code = 'a', up = NULL`);
+    expect(written(await sync([Node]))).toEqual({ node: { updated: 1, deleted: 1 } });
+    expect(await table('node')).toEqual(['2|a|∅']);
+  },
+);

@@ -10,6 +10,7 @@ import type { Run } from '../run.js';
 import { Tally } from '../tally.js';
 import { insertAtOnce } from './cycles.js';
 import { removeTogether } from './deletes.js';
+import { detach } from './detach.js';
 import { byColumn, byComponent, byCycle, byTransaction, type Unit, withDependants } from './units.js';
 
 // Some rows can only be written together: they refer to each other, swap unique values, or satisfy a deferred check
@@ -35,6 +36,8 @@ interface Attempt {
   readonly deletes?: 'all' | readonly string[];
   /** The rows are first inserted by one statement, for references that allow no NULL. */
   readonly atOnce?: boolean;
+  /** The rows first let go of the parents that they have in the target. */
+  readonly detaches?: boolean;
 }
 
 const cyclicReferences = (twins: readonly TwinPlan[]): { mayBeNull: boolean }[] =>
@@ -79,6 +82,11 @@ export async function writeTogether(finishing: Finishing, withDeletes: boolean):
     );
     if (cured > 0 || failures.length === 0) break;
   }
+  if (cured === 0 && withDeletes && run.setAside.mayHaveListed)
+    await bisect(
+      [{}],
+      async () => void (cured = await attempt(finishing, { deletes: 'all', detaches: true })),
+    );
   const needsOneStatement = cyclicReferences(twins).some(({ mayBeNull }) => !mayBeNull);
   if (cured > 0 || (failures.length === 0 && !needsOneStatement)) return cured;
 
@@ -119,7 +127,7 @@ async function attempt(finishing: Finishing, what: Attempt): Promise<number> {
 async function writeAll(
   finishing: Finishing,
   choice: Choice,
-  { deletes = [], atOnce }: Attempt,
+  { deletes = [], atOnce, detaches }: Attempt,
 ): Promise<Tally> {
   const { run, twins } = finishing;
   const tally = new Tally();
@@ -129,13 +137,14 @@ async function writeAll(
     tally.merge(removed);
     return removed.total('cured');
   };
+  const detached = new Set(detaches ? await detach(finishing, choice) : []);
   const draft = atOnce
     ? await insertAtOnce(finishing, choice)
     : hasCycles(twins) || deletes.length > 0
       ? await writeLeniently(finishing, choice, remove)
       : undefined;
   const final = await pass(finishing, choice, false);
-  const spoilers = [...final.failed].filter((id) => draft && !draft.failed.has(id));
+  const spoilers = [...final.failed].filter((id) => detached.has(id) || (draft && !draft.failed.has(id)));
   if (spoilers.length > 0) throw new Spoiled(spoilers);
   for (const twin of twins) {
     // Filling in a reference is part of a row's first write, not a second one.

@@ -1,0 +1,42 @@
+import { findEntries } from '../../state/key-map.js';
+import { unpackKey } from '../../state/keys.js';
+import { findPendingDeletes } from '../../state/pending-deletes.js';
+import type { Choice } from '../../state/worklist.js';
+import { changeRows, clearing } from '../../target/rows.js';
+import { bisect } from '../apply/bisect.js';
+import { canBeFilledLater } from '../apply/references.js';
+import type { Finishing } from './together.js';
+
+/**
+ * A row may need the unique value of the very parent that it is leaving, which cannot go while the row refers to it. So
+ * this sets the references of listed rows to NULL, and gives the rows that it did that for. The caller must write them
+ * all, or undo it.
+ */
+export async function detach({ run, twins }: Finishing, choice: Choice): Promise<number[]> {
+  const { tx } = run;
+  const detached: number[] = [];
+  for await (const [twin, page] of run.setAside.listed(twins, choice)) {
+    const ids = new Map(page.map(({ key, id }) => [key, id]));
+    for (const output of twin.outputs) {
+      const { id, layout, references } = output;
+      const places = references.flatMap((reference) =>
+        canBeFilledLater(output, reference) ? reference.at : [],
+      );
+      const columns = layout.columns.filter(
+        ({ nullable }, at) => nullable && at >= layout.key.length && places.includes(at),
+      );
+      if (columns.length === 0) continue;
+      const sourceKeys = [...ids.keys()];
+      const rows = [
+        ...(await findEntries(tx, id, sourceKeys)),
+        ...(await findPendingDeletes(tx, [id], [], sourceKeys)),
+      ];
+      await bisect(rows, async (some) => {
+        const keys = some.map(({ targetKey }) => unpackKey(targetKey));
+        await tx.attempt(() => changeRows(tx, [clearing(layout, columns, keys)]));
+        detached.push(...some.flatMap(({ sourceKey }) => ids.get(sourceKey ?? '') ?? []));
+      });
+    }
+  }
+  return detached;
+}
