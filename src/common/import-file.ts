@@ -1,11 +1,16 @@
 import { realpathSync } from 'node:fs';
 import { extname } from 'node:path';
-import { createJiti, type Jiti, type ModuleCache } from 'jiti';
+import { createJiti, type ModuleCache, type NodeModule } from 'jiti';
 import * as zod from 'zod';
-import { readCodeFile } from './text-file.js';
+import { compile, REROUTE } from './import/compile.js';
+import { reroute, type Importing, type Runner } from './import/reroute.js';
+import { Tsconfigs } from './import/tsconfig.js';
+import { required } from './required.js';
 
 type Exports = Record<string, unknown>;
 type Importer = (path: string) => Promise<Exports>;
+
+const OPTIONS = { fsCache: false, moduleCache: false, tryNative: false, interopDefault: true };
 
 /**
  * Runs a TypeScript or JavaScript file afresh, with no build step, and gives its exports. In it, `twinsync` and
@@ -17,35 +22,66 @@ export async function importFile(path: string): Promise<Exports> {
 
 /** Like `importFile`, for files that import each other: each runs once. Import one file at a time. */
 export async function createImporter(): Promise<Importer> {
-  const jiti = await createLoader(importOnce);
+  const index = new URL(`../index${extname(new URL(import.meta.url).pathname)}`, import.meta.url);
+  const twinsync: unknown = await import(index.href);
+  const virtualModules = {
+    twinsync,
+    zod,
+    'zod/v4': zod,
+    [REROUTE]: (importing: Importing) => reroute(importing, runner),
+  };
+  const tsconfigs = new Tsconfigs();
+  const compiler = createJiti(import.meta.url, OPTIONS);
+  const jiti = createJiti(import.meta.url, {
+    ...OPTIONS,
+    virtualModules,
+    transform: (file) => ({ code: compile(file, compiler, tsconfigs) }),
+  });
   const cache: ModuleCache = {};
+  // The source is empty because `compile` reads the file itself.
+  const run = (filename: string, async: boolean): unknown =>
+    jiti.evalModule('', { filename, cache, async, forceTranspile: true });
 
-  async function run(filename: string, async: boolean): Promise<Exports> {
-    const earlier = new Set(Object.keys(cache));
+  /** Gives what to call if a file fails, so that neither it nor what it had begun to import is taken for loaded. */
+  function undoer(): () => void {
+    const earlier = Object.keys(cache).length;
+    return () => {
+      for (const [name, { loaded }] of Object.entries(cache).slice(earlier)) if (!loaded) delete cache[name];
+    };
+  }
+
+  function requireOnce(file: string): NodeModule {
+    if (cache[file]) return cache[file];
+    const undo = undoer();
     try {
-      await jiti.evalModule(readCodeFile(filename), { filename, cache, async, forceTranspile: true });
-      return cache[filename]?.exports as Exports;
+      run(file, false);
+      return required<NodeModule>(cache[file], file);
     } catch (thrown) {
-      for (const [name, { loaded }] of Object.entries(cache))
-        if (!loaded && !earlier.has(name)) delete cache[name];
+      undo();
       throw thrown;
     }
   }
 
-  async function importOnce(path: string): Promise<Exports> {
-    // Spelled as jiti spells the files that it finds, or a file would run twice.
-    const filename = jiti.resolve(realpathSync(path));
-    if (cache[filename]) return cache[filename].exports as Exports;
+  async function importOnce(file: string): Promise<NodeModule> {
     try {
       // Only in synchronous mode does jiti give the running twinsync to packages that the file imports.
-      return await run(filename, false);
+      return requireOnce(file);
     } catch (thrown) {
-      if (mayBeTopLevelAwait(thrown)) return run(filename, true);
+      if (!mayBeTopLevelAwait(thrown)) throw thrown;
+    }
+    const undo = undoer();
+    try {
+      await run(file, true);
+      return required(cache[file], file);
+    } catch (thrown) {
+      undo();
       throw thrown;
     }
   }
 
-  return importOnce;
+  const runner: Runner = { virtualModules, tsconfigs, require: requireOnce, import: importOnce };
+  // Spelled as jiti spells the files that it finds, or a file would run twice.
+  return async (path) => namedExports(await importOnce(jiti.resolve(realpathSync(path))));
 }
 
 function mayBeTopLevelAwait(thrown: unknown): boolean {
@@ -54,31 +90,9 @@ function mayBeTopLevelAwait(thrown: unknown): boolean {
   );
 }
 
-// In asynchronous mode jiti leaves imported JavaScript to Node, which would run it a second time. So each file
-// begins, on its first line, by sending its imports of neighbouring files to the importer.
-const REROUTE = 'twinsync:reroute';
-const PRELUDE = `'use strict'; jitiImport = require('${REROUTE}')(require.resolve, jitiImport);`;
-
-function rerouteTo(importer: Importer): (resolve: (id: string) => string, otherwise: Importer) => Importer {
-  return (resolve, otherwise) => async (id) =>
-    id.startsWith('.') && /\.m?js$/.test(resolve(id)) ? importer(resolve(id)) : otherwise(id);
-}
-
-async function createLoader(importer: Importer): Promise<Jiti> {
-  const index = new URL(`../index${extname(new URL(import.meta.url).pathname)}`, import.meta.url);
-  const twinsync: unknown = await import(index.href);
-  const options = { fsCache: false, moduleCache: false, tryNative: false, interopDefault: true };
-  const compiler = createJiti(import.meta.url, options);
-  return createJiti(import.meta.url, {
-    ...options,
-    virtualModules: { twinsync, zod, 'zod/v4': zod, [REROUTE]: rerouteTo(importer) },
-    transform(file) {
-      // jiti reads every file as UTF-8.
-      const code = compiler.transform({
-        ...file,
-        source: file.filename ? readCodeFile(file.filename) : file.source,
-      });
-      return { code: file.async ? PRELUDE + code : code };
-    },
-  });
+/** As in Node, what CommonJS puts in `module.exports` is the default export. */
+function namedExports(module: NodeModule): Exports {
+  const exports = Object(module.exports) as Exports;
+  if (exports.__esModule || Reflect.ownKeys(exports).length === 0) return exports;
+  return { default: exports, ...exports };
 }

@@ -1,5 +1,6 @@
-import { isAbsolute, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
+
+export { shortPath } from '../common/short-path.js';
 
 export interface Place {
   readonly file: string;
@@ -22,9 +23,4 @@ export function callerFile(callee: (...args: never[]) => unknown): string | unde
   const holder = { stack: '' };
   Error.captureStackTrace(holder, callee);
   return placesIn(holder.stack)[0]?.file;
-}
-
-export function shortPath(file: string): string {
-  const path = relative(process.cwd(), file);
-  return path === '' || path.startsWith('..') || isAbsolute(path) ? file : path;
 }

@@ -1,15 +1,18 @@
 import { readdirSync, realpathSync, statSync } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { messageOf, TwinsyncError } from '../common/errors.js';
 import { createImporter } from '../common/import-file.js';
+import { ImportError } from '../common/import/import-error.js';
 import { placesIn, shortPath } from './call-site.js';
 import { isPlainObject, mixinIn, twinIn } from './definitions.js';
 import { specsOf } from './register.js';
 import type { TwinSpec } from './spec.js';
 import type { AnyTwin } from './twin.js';
 
-const MAPPING = /\.m?[jt]s$/;
-const NOT_A_MAPPING = /\.(?:d|test|spec|test-d)\.m?[jt]s$|^\.|^(?:node_modules|__tests__)$/;
+const MAPPING = /\.[cm]?[jt]s$/;
+const NOT_A_MAPPING = /\.(?:d|test|spec|test-d)\.[cm]?[jt]s$|^\.|^(?:node_modules|__tests__)$/;
+const OWN_CODE = fileURLToPath(new URL('..', import.meta.url));
 const RUN_INIT =
   'Run `twinsync init` to write mappings for your tables, or name their directory with --mappings.';
 
@@ -70,20 +73,28 @@ function unreadable(dir: string, thrown: unknown): TwinsyncError {
 }
 
 function unloadable(root: string, file: string, thrown: unknown): TwinsyncError {
-  const message = messageOf(thrown);
-  // A syntax error names its place in its message, and may lie in any file that this one imports.
-  const inMappings = placesIn((thrown instanceof Error && thrown.stack) || '').filter((place) =>
-    resolve(place.file).startsWith(root + sep),
-  );
-  const [place] = [...placesIn(message), ...inMappings];
-  const where = place ? `${shortPath(place.file)}:${place.line}` : shortPath(file);
-  const [firstLine = ''] = message.split('\n');
+  const [firstLine = ''] = messageOf(thrown).split('\n');
   // The compiler has turned an imported `t` into `_twinsync.t`, and a call of `f` into `(0, _module.f)`.
   const cause = firstLine
     .replace(/^ParseError: /, '')
     .replace(/^\(0 ?, _\w+\.(\w+)\)|^_twinsync\./, '$1')
     .trim()
     .replace(/[^.?]$/, '$&.');
-  const remedy = thrown instanceof TwinsyncError ? thrown.remedy : 'Correct the file.';
-  return new TwinsyncError('MAPPING_INVALID', `${where}: ${cause}`, remedy);
+  const remedy =
+    thrown instanceof TwinsyncError || thrown instanceof ImportError ? thrown.remedy : 'Correct the file.';
+  return new TwinsyncError('MAPPING_INVALID', `${placeOf(root, file, thrown)}: ${cause}`, remedy);
+}
+
+function placeOf(root: string, file: string, thrown: unknown): string {
+  // A syntax error names its place in its message, and may lie in any file that this one imports.
+  const [named] = placesIn(messageOf(thrown));
+  if (named) return `${shortPath(named.file)}:${named.line}`;
+  const stack = placesIn((thrown instanceof Error && thrown.stack) || '');
+  const mapping = stack.find((place) => resolve(place.file).startsWith(root + sep));
+  const where = mapping ? `${shortPath(mapping.file)}:${mapping.line}` : shortPath(file);
+  const innermost = stack.find(
+    (place) => !place.file.startsWith(OWN_CODE) && !place.file.includes('node_modules'),
+  );
+  if (!innermost || innermost === mapping || thrown instanceof ImportError) return where;
+  return `${where}, in ${shortPath(innermost.file)}`;
 }

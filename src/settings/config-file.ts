@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { messageOf } from '../common/errors.js';
+import { ImportError } from '../common/import/import-error.js';
 import { invalid } from './invalid.js';
 import type { Config } from './options.js';
 
@@ -33,7 +34,7 @@ async function defaultExport(path: string): Promise<unknown> {
     const place = /:(\d+):\d+/.exec(messageOf(error))?.[1];
     throw invalid(
       `${path}${place ? `:${place}` : ''} cannot be loaded: ${reason.trim()}`,
-      'Correct the file.',
+      error instanceof ImportError ? error.remedy : 'Correct the file.',
     );
   });
   if (Object.hasOwn(exported, 'default')) return exported.default;

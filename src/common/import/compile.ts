@@ -1,0 +1,41 @@
+import { parse, tokTypes, type Token } from 'acorn';
+import type { Jiti, TransformOptions } from 'jiti';
+import { readCodeFile } from '../text-file.js';
+import { compileDecorators } from './decorators.js';
+import type { Tsconfigs } from './tsconfig.js';
+
+/** The module through which each file, on its first line, replaces its means of importing. */
+export const REROUTE = 'twinsync:reroute';
+
+const IS_STRICT = /^(?:\s|\/\/[^\n]*\n|\/\*(?:[^*]|\*(?!\/))*\*\/)*['"]use strict['"]/;
+
+/** A file as the body of the function that jiti runs. */
+export function compile(file: TransformOptions, compiler: Jiti, tsconfigs: Tsconfigs): string {
+  const { filename = '' } = file;
+  // jiti reads every file as UTF-8.
+  const source = readCodeFile(filename).replace(/^#!/, '//');
+  const script = /\.c?js$/.test(filename) ? asCommonJs(source) : undefined;
+  const lowered = file.ts ? compileDecorators(source, filename, tsconfigs) : undefined;
+  const code = script ?? compiler.transform({ ...file, source: lowered ?? source });
+  const directive = script === undefined || IS_STRICT.test(script) ? "'use strict'; " : '';
+  const given = `{ require, jitiImport, file: __filename, isCommonJs: ${script !== undefined} }`;
+  return `${directive}({ require, jitiImport } = require('${REROUTE}')(${given})); ${code}`;
+}
+
+/** CommonJS needs no compiler, which would take seconds over a generated client. Undefined for any other code. */
+function asCommonJs(source: string): string | undefined {
+  const imports: number[] = [];
+  const onToken = ({ type, start }: Token): void => {
+    if (type === tokTypes._import) imports.push(start);
+  };
+  try {
+    parse(source, { ecmaVersion: 'latest', sourceType: 'script', allowReturnOutsideFunction: true, onToken });
+  } catch {
+    return undefined;
+  }
+  // In a script the keyword can only be the `import(…)` that jiti must carry out.
+  return imports.reduceRight(
+    (code, at) => `${code.slice(0, at)}jitiImport${code.slice(at + 'import'.length)}`,
+    source,
+  );
+}
