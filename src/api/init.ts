@@ -1,105 +1,135 @@
+import { realpathSync } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join, relative, resolve } from 'node:path';
-import { messageOf, TwinsyncError } from '../common/errors.js';
-import { findHonouredKeys, generate, readExistingMappings, type Generated } from '../generate/index.js';
-import { openSource } from '../source/index.js';
-import type { SourceCatalog, SourceRelation } from '../source/types.js';
-import { openTarget, readTargetCatalog, type TargetTable } from '../target/index.js';
+import { asTwinsyncError, messageOf, TwinsyncError } from '../common/errors.js';
+import { draftFiles, type Drafts, type Request } from '../generate/run.js';
+import { findProblems } from '../generate/problems.js';
+import { NO_TARGET, viewTarget } from '../generate/target-view.js';
+import { loadMappings } from '../model/load.js';
+import type { TwinSpec } from '../model/spec.js';
+import { zoneNamed } from '../model/zone.js';
+import { Databases } from '../runtime/databases.js';
+import { openInspector } from '../source/inspector.js';
+import { openTarget } from '../target/index.js';
 import { closing, contextFor, type Context, type Options } from './context.js';
 
 export interface InitOptions extends Options {
   /** The folder to write to. Default: `./mappings`. */
   readonly mappings?: string;
-  /** Only these tables or views. Default: every table, and no view. */
+  /** Only these tables or views, or the tables that match a pattern such as `AR_*`. Default: every table. */
   readonly tables?: readonly string[];
+  /** Names or patterns of tables to leave out. */
+  readonly exclude?: readonly string[];
+  /** The time zone of the source's local times, such as `Europe/Paris`. */
+  readonly zone?: string;
+  /** Adds new source columns to the twins that are there. Only tables that are named then get a new twin. */
+  readonly update?: boolean;
 }
 
 export interface InitResult {
   /** New files, relative to the working directory. */
   readonly written: string[];
+  /** Files in which twins got new fields. */
+  readonly updated: string[];
   /** Files that already had twins, and are as they were. */
   readonly kept: string[];
   /** How many twins are new. */
   readonly twins: number;
-  /** What a person should look at. */
+  /** What a person should look at, with `todo` at the end. */
   readonly notes: string[];
+  /** What a person must do before `check` passes, and all that could be synced is. */
+  readonly todo: string[];
 }
 
-// Management Studio keeps its diagrams in these.
-const TOOL_TABLES = ['dbo.sysdiagrams', 'dbo.dtproperties'];
-
-/** Writes a twin for each source table that has none. It overwrites no file and changes neither database. */
+/** Writes a twin for each source table that has none. It changes neither database, and only `update` edits a file. */
 export async function init(options: InitOptions = {}): Promise<InitResult> {
+  assertZone(options.zone);
   const context = await contextFor(options, { target: false });
-  const { mappingsDir } = context.settings;
-  const { files, twins, notes, kept } = await draft(context, options);
+  const dir = context.settings.mappingsDir;
+  const drafts = await draft(context, { ...options, dir }, options.signal);
+  const { files, edited } = drafts;
   try {
-    await mkdir(mappingsDir, { recursive: true });
-    for (const [name, code] of files) await writeFile(join(mappingsDir, name), code, { flag: 'wx' });
+    await mkdir(dir, { recursive: true });
+    for (const [name, code] of files) await writeFile(join(dir, name), code, { flag: 'wx' });
+    for (const [name, { after }] of edited) await writeFile(join(dir, name), after);
   } catch (error) {
     const remedy = 'Name a folder that this user may write to, with --mappings.';
     throw new TwinsyncError('USAGE', `The mappings cannot be written: ${messageOf(error)}`, remedy);
   }
-  const shown = (name: string): string => relative(resolve(options.cwd ?? '.'), join(mappingsDir, name));
-  return { written: [...files.keys()].map(shown), kept: kept.map(shown), twins, notes: [...notes] };
-}
-
-async function draft(
-  context: Context,
-  { tables = [], signal }: InitOptions,
-): Promise<Generated & { kept: readonly string[] }> {
-  const { settings, logger } = context;
-  const endpoint = settings.tenants[0]?.sources.default;
-  if (!endpoint)
-    throw new TwinsyncError('SETTINGS_INVALID', 'init reads the default source.', 'Set SOURCE_URL.');
-  const source = openSource(endpoint, settings.tuning, logger);
-  return closing(source, signal, async () => {
-    const catalog = await source.readCatalog();
-    const chosen = chooseRelations(catalog, tables);
-    const targetTables = await readTarget(context, signal);
-    const existing = await readExistingMappings(settings.mappingsDir, catalog, targetTables);
-    const relations = chosen.filter((relation) => !existing.covered.has(relation));
-    const honoured = await findHonouredKeys(source, relations);
-    return { ...generate(relations, targetTables, existing, honoured), kept: existing.files };
-  });
-}
-
-function chooseRelations(catalog: SourceCatalog, named: readonly string[]): SourceRelation[] {
-  if (named.length > 0) return [...new Set(named.map((name) => catalog.relation(name)))];
-  const tables = catalog.relations.filter(
-    ({ kind, label }) => kind === 'table' && !TOOL_TABLES.includes(label),
-  );
-  if (tables.length > 0) return tables;
-  throw new TwinsyncError(
-    'SOURCE_TABLE_MISSING',
-    'The source has no table that this login can see.',
-    'Check the database in SOURCE_URL, and that the login has SELECT on its tables. Views must be named.',
-  );
-}
-
-/** The first tenant's tables, under the schema names that a mapping would use. */
-async function readTarget({ settings, logger }: Context, signal?: AbortSignal): Promise<TargetTable[]> {
-  const [tenant] = settings.tenants;
-  if (!tenant?.targets.default) return [];
-  const target = openTarget(tenant.targets.default, settings.tuning, logger);
-  const tables = await closing(target, signal, () => readTargetCatalog(target));
-  const own = tenant.targetSchema;
-  const { schema: inUrl } = tenant.targets.default;
-  if (own === undefined && inUrl === undefined) return tables;
-  // Undefined for a schema that no mapping can reach.
-  const named = (schema: string): string | undefined => {
-    if (schema === (own ?? inUrl)) return 'public';
-    if (own === undefined) return schema === 'public' ? undefined : schema;
-    return schema.startsWith(`${own}_`) ? schema.slice(own.length + 1) : undefined;
+  const todo = [...drafts.todo, ...(await problemsIn(drafts, context, options.signal))];
+  const shown = (name: string): string => relative(resolve(options.cwd ?? '.'), join(dir, name));
+  return {
+    written: [...files.keys()].map(shown),
+    updated: [...edited.keys()].map(shown),
+    kept: drafts.kept.map(shown),
+    twins: drafts.twins,
+    notes: [...drafts.notes, ...todo],
+    todo,
   };
-  return tables.flatMap((table) => {
-    const schema = named(table.schema);
-    if (schema === undefined) return [];
-    const foreignKeys = table.foreignKeys.flatMap((key) => {
-      // A tenant's twins may refer to a table that all tenants share.
-      const parents = named(key.parent.schema) ?? (own && key.parent.schema);
-      return parents ? { ...key, parent: { ...key.parent, schema: parents } } : [];
-    });
-    return { ...table, schema, foreignKeys };
+}
+
+function assertZone(zone: string | undefined): void {
+  try {
+    if (zone !== undefined) zoneNamed(zone);
+  } catch {
+    throw new TwinsyncError(
+      'USAGE',
+      `--zone: there is no time zone "${zone}".`,
+      'Give its IANA name, such as Europe/Paris, America/New_York or UTC.',
+    );
+  }
+}
+
+/** Reads the first tenant's databases. */
+async function draft({ settings, logger }: Context, request: Request, signal?: AbortSignal): Promise<Drafts> {
+  const [tenant] = settings.tenants;
+  if (!tenant?.sources.default)
+    throw new TwinsyncError('SETTINGS_INVALID', 'init reads the default source.', 'Set SOURCE_URL.');
+  const source = openInspector(tenant.sources.default, settings.tuning);
+  const target = tenant.targets.default && openTarget(tenant.targets.default, settings.tuning, logger);
+  const close = async (): Promise<void> => void (await Promise.all([source.close(), target?.close()]));
+  return closing({ close }, signal, () =>
+    draftFiles(request, source, async () => (target ? viewTarget(target, tenant) : NO_TARGET)),
+  );
+}
+
+/** Holds what was just written against both databases, as `check` would. */
+async function problemsIn(
+  drafts: Drafts,
+  { settings, logger }: Context,
+  signal?: AbortSignal,
+): Promise<string[]> {
+  const { mappingsDir: dir, tenants } = settings;
+  const hasTarget = tenants[0]?.targets.default !== undefined;
+  if (drafts.edited.size === 0 && (drafts.twins === 0 || !hasTarget)) return [];
+  const specs = await loadOrUndo(dir, drafts);
+  if (!hasTarget) return [];
+  const root = realpathSync(dir);
+  const names = new Map(
+    [...drafts.files.keys(), ...drafts.edited.keys()].map((name) => [join(root, name), name]),
+  );
+  const files = new Map(specs.map(({ name, file = '' }) => [name, names.get(resolve(file))]));
+  const databases = new Databases({ ...settings, tenants: tenants.slice(0, 1) }, specs, logger);
+  return closing(databases, signal, async () => {
+    const found = databases.pipelines.map((pipeline) => findProblems(pipeline, (twin) => files.get(twin)));
+    // The files are written, so this is no failure of the command.
+    return Promise.all(found).then(
+      (problems) => problems.flat(),
+      (thrown: unknown) => [`The twins could not be checked: ${messageOf(thrown)} Run twinsync check.`],
+    );
   });
+}
+
+/** A person's file is never left in a state in which it does not load. */
+async function loadOrUndo(dir: string, { edited }: Drafts): Promise<TwinSpec[]> {
+  try {
+    return await loadMappings(dir);
+  } catch (thrown) {
+    if (edited.size === 0) throw thrown;
+    for (const [name, { before }] of edited) await writeFile(join(dir, name), before);
+    const { code, message } = asTwinsyncError(thrown);
+    const remedy =
+      'The files are as they were. Leave that table out with --exclude, and add its fields by hand.';
+    throw new TwinsyncError(code, `With the new fields the mappings would not load: ${message}`, remedy);
+  }
 }

@@ -53,12 +53,12 @@ export function lines(code: Code, depth: number, end = ','): string[] {
 }
 
 /** `name: t.a(…).b(…),` */
-export function chainLines(name: string, calls: readonly List[], depth: number): string[] {
-  const start = `${name}: t`;
+export function chainLines(name: string, calls: readonly List[], depth: number, t = 't'): string[] {
+  const start = `${name}: ${t}`;
   const [only, second] = calls;
   if (only && !second) return lines({ ...only, open: start + only.open }, depth);
   const whole = start + calls.map(flat).join('');
-  const isBusy = calls.length > 2 && calls.some(({ items }) => items.map(flat).join().startsWith('() =>'));
+  const isBusy = calls.length > 2 && calls.some(({ items }) => /^\(\w*\) =>/.test(items.map(flat).join()));
   if (!isBusy && fits(`${whole},`, depth)) return lines(whole, depth);
   const rest = calls.flatMap((each, index) => lines(each, depth + 1, index === calls.length - 1 ? ',' : ''));
   return [...lines(start, depth, ''), ...rest];
@@ -73,4 +73,10 @@ export function commentLines(text: string, depth: number): string[] {
     else wrapped.push(`// ${word}`);
   }
   return wrapped.map((line) => INDENT.repeat(depth) + line.trimEnd());
+}
+
+/** The first few names, and how many more there are. */
+export function some(names: readonly string[], most = 5): string {
+  if (names.length <= most) return names.join(', ');
+  return `${names.slice(0, most - 1).join(', ')} and ${names.length - most + 1} more`;
 }

@@ -1,6 +1,7 @@
-import type { TableName } from '../common/values.js';
+import type { SourceColumn, TableName } from '../common/values.js';
 import type { SourceRelation } from '../source/types.js';
 import type { TargetTable } from '../target/index.js';
+import type { List } from './code.js';
 
 // Twins as they take shape, before they are code.
 
@@ -12,11 +13,23 @@ export interface FieldDraft {
   nullable: boolean;
   /** The member of `t` that makes it. */
   readonly maker: string;
-  /** `by` names fields of a twin, or columns of a table. */
+  /** What the maker is given, where it reads no column. */
+  readonly given?: string;
+  /** Modifiers, but for `.column()` and `.nullable()`. */
+  readonly steps?: readonly List[];
+  /** `by` names fields of a twin, or columns of a table. It is empty for the twin's source key. */
   readonly refersTo?: { readonly parent: Parent | TableName; readonly by: readonly string[] };
   /** Whether its column could not have the plain name. */
   readonly renamed?: boolean;
+  /** Neither a declared key nor an equal name says that it is right. */
+  readonly guessed?: boolean;
   readonly comments: string[];
+}
+
+/** A child's source columns, and the parent's that they hold the values of. */
+export interface Link {
+  readonly columns: readonly string[];
+  readonly parentColumns: readonly string[];
 }
 
 /** A twin that others can refer to: a new one, or one that is already in the mappings. */
@@ -27,9 +40,16 @@ export interface Parent {
   readonly file: string;
   readonly table: TableName;
   /** The target columns that a reference to it receives. */
-  readonly primary: readonly string[];
+  primary: readonly string[];
+  /** Where the mapping declares one. */
+  readonly sourceKey?: readonly string[];
   key: readonly string[];
   fields: FieldDraft[];
+}
+
+export interface IndexDraft {
+  readonly fields: readonly string[];
+  readonly unique: boolean;
 }
 
 export interface TwinDraft extends Parent {
@@ -40,6 +60,27 @@ export interface TwinDraft extends Parent {
   readonly comments: string[];
   /** Lists of fields by which references find its rows. */
   readonly matchedBy: (readonly string[])[];
+  readonly indexes: IndexDraft[];
+  /** Calls of stock mixins, and the target columns that each fills. */
+  readonly stock: {
+    readonly name: string;
+    readonly options: readonly string[];
+    readonly columns: readonly string[];
+  }[];
+  /** Why source columns that have a namesake in the target are not read. */
+  readonly reasons: Map<string, string>;
+  /** What a person should know, and what one must do. */
+  readonly notes: string[];
+  readonly todo: string[];
+  adopt?: false;
+}
+
+/** The parts of a draft that begin empty. */
+export function blankDraft(): Pick<
+  TwinDraft,
+  'comments' | 'matchedBy' | 'indexes' | 'stock' | 'reasons' | 'notes' | 'todo'
+> {
+  return { comments: [], matchedBy: [], indexes: [], stock: [], reasons: new Map(), notes: [], todo: [] };
 }
 
 export function isTwin(parent: Parent | TableName): parent is Parent {
@@ -78,4 +119,18 @@ export function fieldsNamed(twin: Parent, names: readonly string[]): FieldDraft[
 /** The field that has this target column, and no other. */
 export function fieldAt(twin: Parent, column: string): FieldDraft | undefined {
   return twin.fields.find(({ columns }) => columns.length === 1 && columns[0] === column);
+}
+
+export function readsOf(fields: readonly FieldDraft[]): string[] {
+  return [...new Set(fields.flatMap(({ reads }) => reads))];
+}
+
+export function columnNamed({ columns }: SourceRelation, name: string | undefined): SourceColumn | undefined {
+  return columns.find((column) => column.name === name);
+}
+
+/** The source columns that identify a twin's rows. */
+export function sourceKeyOf(twin: Parent): readonly string[] {
+  if (twin.key.length === 0) return [];
+  return twin.sourceKey ?? twin.relation.keys[0]?.columns ?? readsOf(fieldsNamed(twin, twin.key));
 }

@@ -7,6 +7,7 @@ import type { TableName } from '../common/values.js';
 import { twinIn } from '../model/definitions.js';
 import { loadMappings } from '../model/load.js';
 import type { FieldSpec, TwinSpec } from '../model/spec.js';
+import { columnsOf } from '../plan/fields.js';
 import type { SourceCatalog, SourceRelation } from '../source/types.js';
 import type { TargetTable } from '../target/index.js';
 import { fieldsNamed, tableId, type FieldDraft, type Parent } from './drafts.js';
@@ -23,6 +24,15 @@ export interface ExistingMappings {
   /** The target tables that twins write. */
   readonly tables: readonly TableName[];
   readonly parents: readonly Parent[];
+  /** The twins that read a table or view of the default source. */
+  readonly twins?: readonly ExistingTwin[];
+}
+
+export interface ExistingTwin {
+  readonly spec: TwinSpec;
+  readonly relation: SourceRelation;
+  /** Relative to the folder; undefined for one that is defined outside it. */
+  readonly file: string | undefined;
 }
 
 export async function readExistingMappings(
@@ -42,6 +52,7 @@ export async function readExistingMappings(
   const files = new Set<string>();
   const covered = new Set<SourceRelation>();
   const parents = new Map<string, Parent>();
+  const twins: ExistingTwin[] = [];
 
   for (const spec of specs) {
     const path = spec.file && resolve(spec.file);
@@ -51,6 +62,7 @@ export async function readExistingMappings(
     const relation = name === undefined ? undefined : ifFound(() => catalog.relation(name));
     if (!relation) continue;
     covered.add(relation);
+    twins.push({ spec, relation, file });
     if (!file) continue;
     const exported = Object.entries(await importFile(join(root, file)));
     const [identifier] =
@@ -82,6 +94,7 @@ export async function readExistingMappings(
       .flatMap(({ outputs }) => outputs)
       .flatMap((each) => [each, ...each.companions].map(({ table }) => table)),
     parents: [...parents.values()],
+    twins,
   };
 }
 
@@ -94,19 +107,12 @@ function asParent(
 ): Parent | undefined {
   const output = spec.outputs.find(({ name }) => name === spec.name);
   if (!output || output.accepts || spec.targetDatabase !== 'default') return undefined;
-  const asDraft = (field: FieldSpec): FieldDraft[] => {
-    if (field.is === 'stamp') return [];
-    const reads = field.reads.map(
-      (name) => ifFound(() => catalog.column(start.relation, name))?.name ?? name,
-    );
-    const columns = field.is === 'ref' ? field.columns : [field.column];
-    return [{ name: field.name, columns, reads, nullable: field.nullable, maker: field.is, comments: [] }];
-  };
   const parent = {
     ...start,
     table: output.table,
     key: output.key,
-    fields: output.fields.flatMap(asDraft),
+    sourceKey: spec.sourceKey?.map((name) => spelled(catalog, start.relation, name)),
+    fields: output.fields.map((field) => asDraft(field, catalog, start.relation)),
     primary: [],
   };
   const table = targetTables.find((each) => tableId(each) === tableId(output.table));
@@ -120,8 +126,19 @@ function asParent(
   };
 }
 
+/** As the catalog spells a column, which a mapping need not. */
+export function spelled(catalog: SourceCatalog, relation: SourceRelation, name: string): string {
+  return ifFound(() => catalog.column(relation, name))?.name ?? name;
+}
+
+export function asDraft(field: FieldSpec, catalog: SourceCatalog, relation: SourceRelation): FieldDraft {
+  const reads = field.is === 'stamp' ? [] : field.reads.map((name) => spelled(catalog, relation, name));
+  const nullable = field.nullable ?? false;
+  return { name: field.name, columns: columnsOf(field), reads, nullable, maker: field.is, comments: [] };
+}
+
 /** A mapping that names something missing is for `check` to report. */
-function ifFound<Found>(find: () => Found): Found | undefined {
+export function ifFound<Found>(find: () => Found): Found | undefined {
   try {
     return find();
   } catch (error) {

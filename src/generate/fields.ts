@@ -1,12 +1,21 @@
 import type { SourceColumn } from '../common/values.js';
 import { kindOfColumn } from '../model/readers.js';
 import type { SourceRelation } from '../source/types.js';
+import { call } from './code.js';
 import type { FieldDraft } from './drafts.js';
 import { fieldNameFor, Names, plainName, whyRenamed } from './names.js';
 
 const SYSTEM_COLUMNS = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
 
-/** A field that copies a column's values as they are. */
+/** A field may not have the name by which a reference asks for its parent's source key. */
+const RESERVED = 'sourceKey';
+const EXACT =
+  'Postgres keeps six digits of a second, so rows are told apart by this text, which has all seven.';
+
+export const hasSevenDigits = ({ type, scale }: SourceColumn): boolean =>
+  scale === 7 && type.includes('time');
+
+/** A field that copies a column's values as they are, less the padding of fixed-width text. */
 export function plainField(
   source: SourceColumn,
   column: string,
@@ -18,30 +27,50 @@ export function plainField(
     reads: [source.name],
     nullable: source.nullable,
     maker: source.type === 'sql_variant' ? 'variant' : (kindOfColumn(source) ?? 'text'),
+    steps: /^n?char$/.test(source.type) ? [call('trimEnd')] : [],
     comments: [],
   };
 }
 
-/** One for each column, for a table that is yet to be made. */
-export function plainFields({ columns }: SourceRelation): FieldDraft[] {
+/** One for each of these columns, in a table that twinsync makes. `taken` names columns that it has already. */
+export function plainFields(
+  columns: readonly SourceColumn[],
+  siblings: readonly FieldDraft[] = [],
+  taken: readonly string[] = [],
+): FieldDraft[] {
   const wanted = columns.map(({ name }) => plainName(name, 'column'));
-  const given = columnNames([]).claimAll(wanted);
-  const fields: FieldDraft[] = [];
+  const given = columnNames(siblings, taken).claimAll(wanted);
+  const fields = [...siblings];
   for (const [index, source] of columns.entries()) {
     const field = plainField(source, given[index] ?? '', fields);
     const renamed = whyRenamed(wanted[index] ?? '', given[index] ?? '');
     fields.push(renamed ? { ...field, renamed: true, comments: [renamed] } : field);
   }
-  return fields;
+  return fields.slice(siblings.length);
 }
 
-export function columnNames(fields: readonly FieldDraft[]): Names {
-  return new Names([...SYSTEM_COLUMNS, ...fields.flatMap(({ columns }) => columns)], '_');
+/** Gives each time that is too fine for Postgres, and is part of a key, a second field. It comes before the first. */
+export function addExactTimes({ columns, keys, foreignKeys }: SourceRelation, fields: FieldDraft[]): void {
+  const inKeys = [...keys, ...foreignKeys].flatMap((key) => key.columns);
+  for (const source of columns.filter((column) => hasSevenDigits(column) && inKeys.includes(column.name))) {
+    const column = columnNames(fields).claim(`${plainName(source.name, 'column')}_exact`);
+    const exact = { ...plainField(source, column, fields), maker: 'text', comments: [EXACT] };
+    fields.splice(
+      fields.findIndex(({ reads }) => reads[0] === source.name),
+      0,
+      exact,
+    );
+  }
+}
+
+export function columnNames(fields: readonly FieldDraft[], taken: readonly string[] = []): Names {
+  return new Names([...SYSTEM_COLUMNS, ...taken, ...fields.flatMap(({ columns }) => columns)], '_');
 }
 
 export function freeFieldName(column: string, siblings: readonly FieldDraft[]): string {
   const wanted = fieldNameFor(column);
   let name = wanted;
-  for (let number = 2; siblings.some((field) => field.name === name); number++) name = `${wanted}${number}`;
+  for (let number = 2; name === RESERVED || siblings.some((field) => field.name === name); number++)
+    name = `${wanted}${number}`;
   return name;
 }

@@ -1,83 +1,91 @@
 import type { SourceForeignKey, SourceRelation } from '../source/types.js';
 import type { TargetTable } from '../target/index.js';
-import { printable } from './code.js';
-import { isOnHold, tableId, type TwinDraft } from './drafts.js';
+import { labelOf } from '../target/sql.js';
+import { printable, some } from './code.js';
+import { isOnHold, tableId, type Parent } from './drafts.js';
 import type { ExistingMappings } from './existing-mappings.js';
-import { unpairedColumns } from './existing-table.js';
+import { Application } from './existing/application.js';
+import { pairTables } from './existing/pair-tables.js';
+import { leftBehindNote } from './left-behind.js';
 import { findMixins } from './mixins.js';
-import { Names } from './names.js';
-import { pairTables } from './pairing.js';
+import { inFile, notesOn, todoFor } from './notes.js';
 import { renderMixins, renderTwin } from './render.js';
-import { draftTwins } from './twins.js';
+import type { Setting } from './setting.js';
+import { draftTwins, type Drafted, type Material } from './twins.js';
 
+export { Evidence, findHonouredKeys } from './evidence.js';
 export { readExistingMappings } from './existing-mappings.js';
-export { findHonouredKeys } from './orphans.js';
 
 export interface Generated {
   /** Code, by file name. No name is one that the folder has. */
   readonly files: ReadonlyMap<string, string>;
   readonly twins: number;
+  /** The same, for others to refer to. */
+  readonly parents: readonly Parent[];
   /** What a person should look at. */
   readonly notes: readonly string[];
+  /** What one must do before all that could be synced is. */
+  readonly todo: readonly string[];
 }
 
-// Windows keeps these file names for devices.
-const DEVICES = ['con', 'prn', 'aux', 'nul', ...[...'123456789'].flatMap((n) => [`com${n}`, `lpt${n}`])];
-// Code that is compiled to CommonJS needs these for itself.
-const GLOBALS = ['Object', 'Promise'];
-
-/** Writes a twin for each of these relations. */
+/** Writes a twin for each of these relations, and for the parents that their existing tables cannot do without. */
 export function generate(
   relations: readonly SourceRelation[],
   targetTables: readonly TargetTable[],
   existing: ExistingMappings,
   honoured: ReadonlySet<SourceForeignKey> = new Set(),
+  setting: Setting = {},
 ): Generated {
+  const application = new Application(targetTables, setting.ownTables);
   const filled = new Set(existing.tables.map(tableId));
-  const free = targetTables.filter((table) => !table.isView && !filled.has(tableId(table)));
-  const pairs = pairTables(relations, free);
-  const fileNames = new Names(
-    [...DEVICES, ...existing.entries.map((name) => name.replace(/\.m?[jt]s$/, ''))],
-    '-',
-  );
-  const identifiers = new Names([...GLOBALS, ...existing.twinNames], '');
-  const mixinsFile = `${fileNames.claim('mixins')}.ts`;
-
-  const twins = draftTwins({ relations, pairs, targetTables, existing, honoured, identifiers, fileNames });
-  for (const twin of twins.filter(({ paired }) => !paired && pairs.size > 0)) {
+  const free = application.tables.filter((table) => !filled.has(tableId(table)));
+  const pairs = pairTables(relations, setting.others ?? [], free, application);
+  const { twins, left, identifiers, mixinsFile } = withParents({
+    relations,
+    pairs,
+    application,
+    existing,
+    honoured,
+    setting,
+  });
+  const asked = new Set(relations);
+  const paired = new Set(twins.map((twin) => twin.paired));
+  const isAmongExisting = twins.some((twin) => twin.paired);
+  for (const twin of twins.filter((each) => isAmongExisting && !each.paired)) {
     twin.comments.unshift('Not paired with a table of the target, so a sync creates one.');
   }
   const mixins = findMixins(twins, identifiers);
   const files = new Map(mixins.length > 0 ? [[mixinsFile, renderMixins(mixins)]] : []);
   for (const twin of twins) files.set(twin.file, renderTwin(twin, mixins, mixinsFile));
 
-  const paired = new Set(pairs.values());
-  const left = twins.length === 0 ? [] : free.filter((table) => !paired.has(table));
-  const notes = twins.flatMap(notesOn);
-  if (left.length > 0)
-    notes.push(
-      `Not paired in the target: ${left.map(({ schema, name }) => `${schema}.${name}`).join(', ')}.`,
-    );
-  return { files, twins: twins.filter((twin) => !isOnHold(twin)).length, notes: notes.map(printable) };
+  const unpaired = twins.length === 0 ? [] : free.filter((table) => !paired.has(table));
+  const notes = [
+    ...twins
+      .filter(({ relation }) => !asked.has(relation))
+      .flatMap((twin) =>
+        inFile(twin, [
+          `written too, since a reference finds its rows only through a twin of ${twin.relation.label}.`,
+        ]),
+      ),
+    ...notesOn(twins),
+    ...leftBehindNote(left),
+    ...(unpaired.length > 0 ? [`Not paired in the target: ${some(unpaired.map(labelOf), 20)}.`] : []),
+  ];
+  return {
+    files,
+    twins: twins.filter((twin) => !isOnHold(twin)).length,
+    parents: twins,
+    notes: notes.map(printable),
+    todo: twins.flatMap(todoFor).map(printable),
+  };
 }
 
-function notesOn(twin: TwinDraft): string[] {
-  const { file, relation, table, paired, key, fields } = twin;
-  const target = `${table.schema}.${table.name}`;
-  if (isOnHold(twin)) return [`${file}: commented out, because no key of ${target} could be paired.`];
-  if (paired) {
-    const unpaired = unpairedColumns(twin, paired).length;
-    return [
-      `${file}: fills the existing table ${target}${unpaired > 0 ? `; columns not paired: ${unpaired}` : ''}.`,
-    ];
-  }
-  return [
-    ...(key.length === 0
-      ? [`${file}: ${relation.label} has no key, so each sync replaces its table whole.`]
-      : []),
-    ...(twin.renamed ? [`${file}: the table is named ${target}.`] : []),
-    ...fields.flatMap(({ renamed, reads, columns }) =>
-      renamed ? `${file}: the column for ${reads.join()} is named ${columns.join()}.` : [],
-    ),
-  ];
+function withParents(material: Material): Drafted {
+  const { relations, setting } = material;
+  const drafted = draftTwins(material);
+  const more = [...drafted.wanted].filter(
+    (relation) =>
+      setting.others?.includes(relation) && !setting.excluded?.has(relation) && !relations.includes(relation),
+  );
+  return more.length === 0 ? drafted : withParents({ ...material, relations: [...relations, ...more] });
 }

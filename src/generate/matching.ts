@@ -1,13 +1,8 @@
-import { fieldsNamed, isDraft, isTwin, sameSet, type FieldDraft, type Parent } from './drafts.js';
-
-/** A child's source columns, and the parent's that they hold the values of. */
-export interface Link {
-  readonly columns: readonly string[];
-  readonly parentColumns: readonly string[];
-}
+import { fieldsNamed, isDraft, isTwin, readsOf, sameSet, sourceKeyOf } from './drafts.js';
+import type { FieldDraft, Link, Parent } from './drafts.js';
 
 export interface Match {
-  /** The parent's fields that find its row. */
+  /** The parent's fields that find its row; none where its source key does. */
   readonly by: readonly FieldDraft[];
   /** The child's source columns, in the order that `t.ref` wants. */
   readonly reads: readonly string[];
@@ -17,15 +12,17 @@ export interface Match {
 
 /** Undefined where the parent's twin does not map what the link points at. */
 export function matchParent(parent: Parent, { columns, parentColumns }: Link): Match | undefined {
-  const readsOf = (fields: readonly FieldDraft[]): string[] => [
-    ...new Set(fields.flatMap(({ reads }) => reads)),
-  ];
+  if (parent.primary.length === 0) return undefined;
   const childColumn = (theirs: string): string => columns[parentColumns.indexOf(theirs)] ?? '';
   const key = fieldsNamed(parent, parent.key);
-  const by = sameSet(readsOf(key), parentColumns)
+  const isToKey = sameSet(readsOf(key), parentColumns);
+  // Another field might have the same value in one of the application's own rows.
+  if (!isToKey && sameSet(sourceKeyOf(parent), parentColumns))
+    return { by: [], reads: sourceKeyOf(parent).map(childColumn) };
+  const by = isToKey
     ? key
     : parentColumns.flatMap((column) => parent.fields.find(({ reads }) => sameSet(reads, [column])) ?? []);
-  if (parent.primary.length === 0 || !sameSet(readsOf(by), parentColumns)) return undefined;
+  if (!sameSet(readsOf(by), parentColumns)) return undefined;
 
   const direct = parent.primary.flatMap((column) => {
     const [read, ...more] = by.find((field) => sameSet(field.columns, [column]))?.reads ?? [];
@@ -47,7 +44,8 @@ export function leadsTo(by: readonly FieldDraft[], field: FieldDraft | undefined
 /** The part of a field that makes it a reference. The parent takes note, since it must keep those fields. */
 export function referTo(parent: Parent, match: Match): Pick<FieldDraft, 'maker' | 'reads' | 'refersTo'> {
   const by = match.by.map(({ name }) => name);
-  if (isDraft(parent) && !parent.matchedBy.some((known) => sameSet(known, by))) parent.matchedBy.push(by);
+  if (isDraft(parent) && by.length > 0 && !parent.matchedBy.some((known) => sameSet(known, by)))
+    parent.matchedBy.push(by);
   return { maker: 'ref', reads: match.reads, refersTo: { parent, by } };
 }
 

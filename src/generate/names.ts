@@ -85,16 +85,3 @@ export function fieldNameFor(column: string): string {
   const camel = identifier(snake.replace(/_(.)/gu, (_, first: string) => first.toUpperCase()));
   return snakeCase(camel) === snake ? camel : identifier(snake);
 }
-
-/** What is left of a name when letter case and separators do not count. */
-export function fold(name: string): string {
-  return plainName(name, name).replaceAll('_', '');
-}
-
-/** Equal for the singular and the simple plural of a name. It need not be a word. */
-export function singular(name: string): string {
-  return fold(name)
-    .replace(/ies$|ie$/, 'y')
-    .replace(/(?<=s|x|z|ch|sh)es?$|(?<!s)s$/, '')
-    .replace(/(?<!s)s$/, '');
-}

@@ -1,5 +1,13 @@
 import type { SourceForeignKey } from '../source/types.js';
-import { anyNullable, isOnHold, sameSet, type FieldDraft, type Parent, type TwinDraft } from './drafts.js';
+import {
+  anyNullable,
+  fieldAt,
+  isOnHold,
+  sameSet,
+  type FieldDraft,
+  type Parent,
+  type TwinDraft,
+} from './drafts.js';
 import { columnNames, freeFieldName } from './fields.js';
 import { leadsTo, matchParent, place, referTo } from './matching.js';
 import { plainName } from './names.js';
@@ -27,6 +35,35 @@ export function addSourceReferences(
   }
 }
 
+/** Where a reference to this parent stores its primary key, if the source's values cannot serve. */
+function ownColumnsFor(parent: Parent): string[] {
+  const name = plainName(parent.identifier, 'parent');
+  return parent.primary
+    .map((column) => plainName(column, 'id'))
+    .map((column) => (column.startsWith(`${name}_`) ? column : `${name}_${column}`));
+}
+
+/** Leaves a name such as `customer_id` to the reference, and moves the source's own number to `source_customer_id`. */
+export function makeRoomForReferences(
+  twin: TwinDraft,
+  parentOf: (key: SourceForeignKey) => Parent | undefined,
+): void {
+  for (const key of twin.relation.foreignKeys) {
+    const parent = parentOf(key);
+    const match = parent && !isOnHold(parent) ? matchParent(parent, key) : undefined;
+    if (!parent || !match || match.direct) continue;
+    for (const wanted of ownColumnsFor(parent)) {
+      const copy = fieldAt(twin, wanted);
+      if (!copy?.reads.some((read) => key.columns.includes(read))) continue;
+      const column = columnNames(twin.fields).claim(`source_${wanted}`);
+      const name = freeFieldName(column, twin.fields);
+      place(twin, { ...copy, name, columns: [column] }, copy);
+      twin.key = twin.key.map((each) => (each === copy.name ? name : each));
+      twin.primary = twin.primary.map((each) => (each === wanted ? column : each));
+    }
+  }
+}
+
 function copyOf(twin: TwinDraft, column: string | undefined): FieldDraft | undefined {
   return twin.fields.find(({ reads }) => reads.length === 1 && reads[0] === column);
 }
@@ -48,9 +85,7 @@ function addReference(
   if (!match.direct) {
     // A reference stores the parent's primary key, so it gets columns of its own and the source's values stay.
     const names = columnNames(twin.fields);
-    const columns = parent.primary.map((column) =>
-      names.claim(column.startsWith(`${parentName}_`) ? column : `${parentName}_${column}`),
-    );
+    const columns = ownColumnsFor(parent).map((column) => names.claim(column));
     const name = freeFieldName(columns.length === 1 ? columns.join() : parentName, twin.fields);
     const comments = [`The primary key of the parent that ${key.columns.join(', ')} names.`, ...caveats];
     place(twin, { name, columns, nullable, comments, ...referTo(parent, match) });
@@ -62,7 +97,11 @@ function addReference(
   if (only && copies.length === 1) {
     if (only.refersTo) return 'a column can hold only one reference';
     if (leadsTo(match.by, only)) return 'that leads back to this column';
-    place(twin, { ...only, comments: [...only.comments, ...caveats], ...referTo(parent, match) }, only);
+    place(
+      twin,
+      { ...only, steps: [], comments: [...only.comments, ...caveats], ...referTo(parent, match) },
+      only,
+    );
   } else {
     const columns = copies.flatMap((copy) => copy.columns);
     const name = freeFieldName(parentName, twin.fields);
@@ -73,7 +112,7 @@ function addReference(
 
 /** Drops the plain copy of a column that one composite reference always fills, and that nothing else needs. */
 export function dropNeedlessCopies(twin: TwinDraft): void {
-  const needed = [...twin.key, ...twin.matchedBy.flat()];
+  const needed = [...twin.key, ...twin.matchedBy.flat(), ...twin.indexes.flatMap(({ fields }) => fields)];
   twin.fields = twin.fields.filter((field) => {
     if (field.refersTo || field.comments.length > 0 || needed.includes(field.name)) return true;
     const [first, second] = twin.fields.filter(

@@ -1,82 +1,106 @@
 import type { TableName } from '../common/values.js';
 import type { SourceForeignKey, SourceRelation } from '../source/types.js';
-import type { TargetTable } from '../target/index.js';
-import { isDraft, tableId, tableOf, type Parent, type TwinDraft } from './drafts.js';
+import { labelOf } from '../target/sql.js';
+import { blankDraft, tableId, tableOf, type Parent, type TwinDraft } from './drafts.js';
 import type { ExistingMappings } from './existing-mappings.js';
-import { chooseKey, pairedFields } from './existing-table.js';
-import { plainFields } from './fields.js';
+import { primaryOf, type Application } from './existing/application.js';
+import { fillExistingTables } from './existing/index.js';
+import type { TablePairs } from './existing/pair-tables.js';
+import { addExactTimes, plainFields } from './fields.js';
+import { addIndexes } from './indexes.js';
+import { leftBehind, leftBehindComment, type LeftBehind } from './left-behind.js';
 import { Names, pascalCase, plainName, schemaFor, whyRenamed } from './names.js';
-import { addSourceReferences, dropNeedlessCopies } from './source-references.js';
-import { addTargetReferences } from './target-references.js';
+import { surroundingsOf, type Setting } from './setting.js';
+import { addSourceReferences, dropNeedlessCopies, makeRoomForReferences } from './source-references.js';
+import { nameNewTables, plainTableName } from './table-names.js';
 
 export interface Material {
   /** Those that get a twin. */
   readonly relations: readonly SourceRelation[];
-  readonly pairs: ReadonlyMap<SourceRelation, TargetTable>;
-  readonly targetTables: readonly TargetTable[];
+  readonly pairs: TablePairs;
+  readonly application: Application;
   readonly existing: ExistingMappings;
   /** Untrusted foreign keys that have no orphans. */
   readonly honoured: ReadonlySet<SourceForeignKey>;
+  readonly setting: Setting;
+}
+
+interface Namers {
   readonly identifiers: Names;
   readonly fileNames: Names;
 }
 
-export function draftTwins(material: Material): TwinDraft[] {
-  const newTables = nameNewTables(material);
+export interface Drafted extends Namers {
+  readonly twins: readonly TwinDraft[];
+  readonly left: readonly LeftBehind[];
+  /** Source tables without whose twins some references could not be written. */
+  readonly wanted: ReadonlySet<SourceRelation>;
+  readonly mixinsFile: string;
+}
+
+// Windows keeps these file names for devices.
+const DEVICES = ['con', 'prn', 'aux', 'nul', ...[...'123456789'].flatMap((n) => [`com${n}`, `lpt${n}`])];
+// Code that is compiled to CommonJS needs these for itself.
+const GLOBALS = ['Object', 'Promise'];
+
+export function draftTwins(material: Material): Drafted {
+  const { relations, pairs, application, existing, setting } = material;
+  const fileNames = new Names(
+    [...DEVICES, ...existing.entries.map((name) => name.replace(/\.[cm]?[jt]s$/, ''))],
+    '-',
+  );
+  const namers = { fileNames, identifiers: new Names([...GLOBALS, ...existing.twinNames], '') };
+  const mixinsFile = `${fileNames.claim('mixins')}.ts`;
+  const unpaired = relations.filter((relation) => !pairs.has(relation));
+  const newTables = nameNewTables(unpaired, [...application.all, ...existing.tables], setting);
   const inPublic = (relation: SourceRelation): number =>
     Number(schemaFor(tableOf(relation).schema) === 'public');
-  const twins = material.relations
+  const twins = relations
     .toSorted((a, b) => inPublic(b) - inPublic(a))
-    .map((relation) => startTwin(relation, material, newTables.get(relation)));
-  connect(twins, material);
-  return twins;
+    .map((relation) => startTwin(relation, pairs, newTables.get(relation), namers));
+
+  const parents = [...twins, ...existing.parents];
+  const wanted = new Set<SourceRelation>();
+  fillExistingTables(
+    twins,
+    surroundingsOf(parents, pairs, application, setting, (relation) => wanted.add(relation)),
+  );
+  const left = finishNewTables(
+    twins.filter(({ paired }) => !paired),
+    parents,
+    material,
+  );
+  return { ...namers, twins, left, wanted, mixinsFile };
 }
 
-function nameNewTables({
-  relations,
-  pairs,
-  targetTables,
-  existing,
-}: Material): Map<SourceRelation, TableName> {
-  const unpaired = relations.filter((relation) => !pairs.has(relation));
-  const named = new Map<SourceRelation, TableName>();
-  for (const schema of new Set(unpaired.map((relation) => schemaFor(tableOf(relation).schema)))) {
-    const own = unpaired.filter((relation) => schemaFor(tableOf(relation).schema) === schema);
-    const taken = [...targetTables, ...existing.tables].filter((table) => table.schema === schema);
-    const names = new Names(
-      taken.map(({ name }) => name),
-      '_',
-    ).claimAll(own.map(plainTableName));
-    own.forEach((relation, index) => named.set(relation, { schema, name: names[index] ?? '' }));
-  }
-  return named;
-}
-
-const plainTableName = (relation: SourceRelation): string => plainName(tableOf(relation).name, 'table');
-
-function startTwin(relation: SourceRelation, material: Material, newTable: TableName | undefined): TwinDraft {
-  const paired = material.pairs.get(relation);
+function startTwin(
+  relation: SourceRelation,
+  pairs: TablePairs,
+  newTable: TableName | undefined,
+  { identifiers, fileNames }: Namers,
+): TwinDraft {
+  const { other: paired, guessed } = pairs.get(relation) ?? {};
   const table = paired ?? newTable ?? tableOf(relation);
   const own = newTable?.name ?? plainTableName(relation);
-  const isTaken = material.identifiers.has(pascalCase(own)) && table.schema !== 'public';
-  const identifier = material.identifiers.claim(
-    pascalCase(isTaken ? `${plainName(table.schema, '')}_${own}` : own),
-  );
-  const file = `${material.fileNames.claim(plainName(identifier, 'table').replaceAll('_', '-'))}.ts`;
-  const start = { relation, identifier, file, table, matchedBy: [] };
+  const isTaken = identifiers.has(pascalCase(own)) && table.schema !== 'public';
+  const identifier = identifiers.claim(pascalCase(isTaken ? `${plainName(table.schema, '')}_${own}` : own));
+  const file = `${fileNames.claim(plainName(identifier, 'table').replaceAll('_', '-'))}.ts`;
+  const start = { ...blankDraft(), relation, identifier, file, table };
   if (paired) {
-    const primary = paired.indexes.find((index) => index.primary)?.columns ?? [];
-    return { ...start, paired, primary, key: [], fields: pairedFields(relation, paired), comments: [] };
+    const comments = guessed
+      ? [`A guess: ${labelOf(paired)} is named like ${relation.label}, and has its columns.`]
+      : [];
+    return { ...start, paired, primary: primaryOf(paired), key: [], fields: [], comments };
   }
-  const fields = plainFields(relation);
-  const key = (relation.keys[0]?.columns ?? []).flatMap((column) =>
-    fields.filter(({ reads }) => reads[0] === column),
+  const fields = plainFields(relation.columns);
+  addExactTimes(relation, fields);
+  const key = (relation.keys[0]?.columns ?? []).flatMap(
+    (column) => fields.find(({ reads }) => reads[0] === column) ?? [],
   );
   const renamed = whyRenamed(plainTableName(relation), table.name);
-  const primary = key.flatMap(({ columns }) => columns);
   return {
     ...start,
-    primary,
+    primary: key.flatMap(({ columns }) => columns),
     key: key.map(({ name }) => name),
     fields,
     renamed: renamed !== undefined,
@@ -84,36 +108,21 @@ function startTwin(relation: SourceRelation, material: Material, newTable: Table
   };
 }
 
-/** Adds the references. A twin of an existing table comes after its parents, whose fields and key it builds on. */
-function connect(
+/** Each step is taken by all before the next, since a twin builds on its parents' fields. */
+function finishNewTables(
   twins: readonly TwinDraft[],
-  { existing, targetTables, relations, honoured }: Material,
-): void {
-  const all: Parent[] = [...twins, ...existing.parents];
-  const bySource = new Map(all.map((twin) => [tableId(tableOf(twin.relation)), twin]));
-  const byTarget = new Map(all.map((twin) => [tableId(twin.table), twin]));
-  const tables = new Map(targetTables.map((table) => [tableId(table), table]));
-  const around = {
-    twinAt: (table: TableName) => byTarget.get(tableId(table)),
-    tableAt: (table: TableName) => tables.get(tableId(table)),
-  };
-  const foreignKeys = relations.flatMap((relation) => relation.foreignKeys);
-
-  const visited = new Set<Parent>();
-  const visit = (twin: Parent | undefined): void => {
-    if (!twin || !isDraft(twin) || !twin.paired || visited.has(twin)) return;
-    visited.add(twin);
-    for (const key of twin.paired.foreignKeys) visit(around.twinAt(key.parent));
-    addTargetReferences(twin, twin.paired, around);
-    const incoming = foreignKeys.filter(({ parent }) => bySource.get(tableId(parent)) === twin);
-    chooseKey(twin, twin.paired, (column) =>
-      incoming.some(({ parentColumns }) => parentColumns.includes(column)),
-    );
-  };
-  twins.forEach(visit);
-
-  const unpaired = twins.filter(({ paired }) => !paired);
-  for (const twin of unpaired)
-    addSourceReferences(twin, honoured, (key) => bySource.get(tableId(key.parent)));
-  unpaired.forEach(dropNeedlessCopies);
+  parents: readonly Parent[],
+  { honoured, setting }: Material,
+): LeftBehind[] {
+  const bySource = new Map(parents.map((twin) => [tableId(tableOf(twin.relation)), twin]));
+  const parentOf = (key: SourceForeignKey): Parent | undefined => bySource.get(tableId(key.parent));
+  for (const twin of twins) makeRoomForReferences(twin, parentOf);
+  for (const twin of twins) addSourceReferences(twin, honoured, parentOf);
+  return twins.map((twin) => {
+    const details = setting.details?.get(twin.relation);
+    const left = leftBehind(twin.relation, details, addIndexes(twin, details));
+    twin.comments.push(...leftBehindComment(left));
+    dropNeedlessCopies(twin);
+    return left;
+  });
 }

@@ -122,7 +122,7 @@ export const Employee = twin('Employee', {
       [2, null, 1],
     ]);
     expect(await rowsOf(target, 'department')).toEqual([[1, 2]]);
-    expect(await rowsOf(target, 'badge')).toEqual([[1, 'blue  ']]);
+    expect(await rowsOf(target, 'badge')).toEqual([[1, 'blue']]);
     expect(await rowsOf(target, 'payment')).toEqual([[1, 'acme', 100]]);
     expect(await rowsOf(target, 'tag')).toEqual([['new']]);
     expect(await rowsOf(target, 'event_log')).toEqual([

@@ -310,7 +310,11 @@ export const OBJECT_VIEWS = {
         })),
     ),
   ],
-  // The stand-in has no row-level security and no triggers, so these are always empty.
+  // The stand-in has no extended properties, row-level security or triggers, so these are always empty.
+  'sys.extended_properties': [
+    'class tinyint, class_desc nvarchar(60), major_id int, minor_id int, name sysname, value sql_variant',
+    () => [],
+  ],
   'sys.security_predicates': [
     'object_id int, security_predicate_id int, target_object_id int, predicate_type int',
     () => [],

@@ -1,0 +1,61 @@
+import type { SourceColumn } from '../../common/values.js';
+import { kindOfColumn } from '../../model/readers.js';
+import type { TargetColumn, TargetTable } from '../../target/index.js';
+import { columnIn, holdsText, primaryOf } from './application.js';
+import type { Surroundings } from './surroundings.js';
+import { withoutTable, wordsOf } from './words.js';
+
+/** A primary key that means nothing outside its table. */
+export interface OwnId {
+  readonly column: TargetColumn;
+  /** `anyone`: nothing shows that the target makes them, so they may be the source's. */
+  readonly madeBy: 'database' | 'client' | 'anyone';
+}
+
+const FORMATS: readonly (readonly [format: string, length: number, shape: RegExp])[] = [
+  ['uuidv7', 36, /^[\da-f]{8}-[\da-f]{4}-7[\da-f]{3}-[\da-f]{4}-[\da-f]{12}$/i],
+  ['uuid', 36, /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i],
+  ['ulid', 26, /^[0-7][\dA-HJKMNP-TV-Z]{25}$/],
+  ['cuid2', 24, /^[a-z][\da-z]{23,24}$/],
+];
+
+const formatOf = (ids: readonly string[]): string | undefined =>
+  FORMATS.find(([, , shape]) => ids.length > 0 && ids.every((id) => shape.test(id)))?.[0];
+
+/** For `t.generated`: like the ids that are there, or else one that fits. */
+export function formatFor(
+  table: TargetTable,
+  column: TargetColumn,
+  { evidence }: Surroundings,
+): string | undefined {
+  const fitting = FORMATS.slice(1).find(([, length]) => length <= (column.size ?? Infinity));
+  return formatOf(evidence.sampleOf(table, column.name) ?? []) ?? fitting?.[0];
+}
+
+/** `source` is the column that has the primary key's name, if one has. */
+export function ownIdOf(
+  table: TargetTable,
+  source: SourceColumn | undefined,
+  around: Surroundings,
+): OwnId | undefined {
+  const primary = primaryOf(table).flatMap((name) => columnIn(table, name) ?? []);
+  const column = primary.length === 1 ? primary[0] : primary.find(({ sequence }) => sequence !== null);
+  if (!column || table.foreignKeys.some(({ columns }) => columns.includes(column.name))) return undefined;
+  if (column.hasDefault) return { column, madeBy: 'database' };
+  const name = withoutTable(wordsOf(column.name), [wordsOf(table.name)]).join('');
+  if (!/^(uu|gu)?id$/.test(name) || around.application.isOurs(table)) return undefined;
+  if (column.type === 'uuid') return { column, madeBy: 'client' };
+  if (!holdsText(column)) return { column, madeBy: 'anyone' };
+  const ids = around.evidence.sampleOf(table, column.name) ?? [];
+  const mayBeTheSources =
+    source && kindOfColumn(source) === 'text'
+      ? formatOf(ids) === undefined
+      : source && ids.length > 0 && ids.every((id) => /^\d+$/.test(id));
+  return { column, madeBy: mayBeTheSources ? 'anyone' : 'client' };
+}
+
+/** Whether the values of a column are the target's own, so that no value of the source's can stand for them. */
+export function isMadeInTarget(table: TargetTable, name: string, around: Surroundings): boolean {
+  const id = ownIdOf(table, undefined, around);
+  return id?.column.name === name ? id.madeBy !== 'anyone' : (columnIn(table, name)?.hasDefault ?? false);
+}

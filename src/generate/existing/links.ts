@@ -1,0 +1,129 @@
+import type { SourceColumn } from '../../common/values.js';
+import type { SourceForeignKey, SourceRelation } from '../../source/types.js';
+import { columnNamed, fieldAt, sourceKeyOf, tableId, tableOf, type Link, type TwinDraft } from '../drafts.js';
+import { pairBy } from './pair-by.js';
+import { familyInSource, type Slot } from './slots.js';
+import type { Surroundings } from './surroundings.js';
+import { endingOf, fold, fullWordsOf, singular, stem, withoutTable } from './words.js';
+
+// Which source columns say who a row's parent is.
+
+export interface FoundLink extends Link {
+  readonly guessed: boolean;
+  /** The source enforces it, so every value has a parent. */
+  readonly trusted: boolean;
+}
+
+/** The source's own foreign keys to the same parents, told apart by their columns' names where there are several. */
+export function declaredLinks(
+  twin: TwinDraft,
+  slots: readonly Slot[],
+  around: Surroundings,
+): Map<Slot, FoundLink> {
+  const keys = new Map(
+    twin.relation.foreignKeys.map((key) => [JSON.stringify([key.columns, key.parent]), key]),
+  );
+  const rounds = [fold, stem, () => ''].map((reduce, at) => ({
+    one: ({ parent, columns }: Slot) => {
+      const source = parent && around.sourceOf(parent);
+      return source ? `${tableId(tableOf(source))} ${columns.map(reduce).sort().join('')}` : '';
+    },
+    other: ({ parent, columns }: SourceForeignKey) =>
+      `${tableId(parent)} ${columns.map(reduce).sort().join('')}`,
+    // The only key to that parent is not meant if another source column has the slot's name.
+    fits: (slot: Slot, key: SourceForeignKey) =>
+      namesakesOf(twin, slot).length === 0 ||
+      namesakesOf(twin, slot).some(({ name }) => key.columns.includes(name)),
+    guess: at === 2,
+  }));
+  return new Map(
+    [...pairBy(slots, [...keys.values()], rounds)].map(([slot, { other, guessed }]) => [
+      slot,
+      { ...other, guessed },
+    ]),
+  );
+}
+
+/** The source columns that are named like a slot of one column, the likest first. */
+export function namesakesOf(twin: TwinDraft, { columns }: Slot): SourceColumn[] {
+  const [own = '', second] = columns;
+  if (second !== undefined) return [];
+  const paired = columnNamed(twin.relation, fieldAt(twin, own)?.reads[0]);
+  const alike = twin.relation.columns.filter(({ name }) => stem(name) !== '' && stem(name) === stem(own));
+  return [...new Set([...(paired ? [paired] : []), ...alike.filter(({ name }) => endingOf(name)), ...alike])];
+}
+
+/** For sources that declare no foreign key. `isOnly`: no other slot has this parent. */
+export function linkByName(
+  twin: TwinDraft,
+  slot: Slot,
+  parent: SourceRelation,
+  isOnly: boolean,
+  around: Surroundings,
+): FoundLink | undefined {
+  const parentTwin = slot.parent && around.twinAt(slot.parent);
+  const keys = [...parent.keys, ...(parent.nullableKeys ?? [])].map(({ columns }) => columns);
+  if (parentTwin && keys.length === 0) keys.push(sourceKeyOf(parentTwin));
+  if (slot.columns.length > 1) {
+    const columns = slot.columns.flatMap((column) => fieldAt(twin, column)?.reads ?? []);
+    const parentColumns = slot.parentColumns.flatMap(
+      (column) => (parentTwin && fieldAt(parentTwin, column)?.reads) ?? [],
+    );
+    const isWhole = columns.length === slot.columns.length && parentColumns.length === columns.length;
+    return isWhole ? { columns, parentColumns, guessed: false, trusted: false } : undefined;
+  }
+  // `CUST_NO` in both tables, but never a bare `ID` or `Code`.
+  const parentsName = singular(fullWordsOf(tableOf(parent).name));
+  const likeParent = twin.relation.columns.filter(
+    ({ name }) =>
+      isOnly &&
+      parent !== twin.relation &&
+      stem(name) !== '' &&
+      endingOf(name) &&
+      (stem(name) === parentsName || keys.some((key) => key.at(-1) === name)),
+  );
+  for (const column of [...namesakesOf(twin, slot), ...likeParent]) {
+    const links = (names: readonly string[]): Link[] =>
+      names
+        .filter((name) => parent !== twin.relation || name !== column.name)
+        .flatMap((name) => linkTo(twin.relation, column, parent, name, keys) ?? []);
+    const isWhole = (link: Link): boolean =>
+      around.evidence.hasOrphans(twin.relation, parent, link) === false;
+    const named = links(columnsMeant(column, parent));
+    const candidates = named.length > 0 ? named : links(keys.flatMap((key) => key.at(-1) ?? []));
+    const isPlain = candidates.length === 1 && (slot.by !== 'ending' || named.length > 0);
+    const link = isPlain ? candidates[0] : candidates.find(isWhole);
+    if (link) return { ...link, guessed: true, trusted: false };
+  }
+  return undefined;
+}
+
+/** The parent's columns that a child's name points at: `No` or `CUST_NO` for `CustomerNumber`. */
+function columnsMeant(column: SourceColumn, parent: SourceRelation): string[] {
+  const owners = [fullWordsOf(tableOf(parent).name)];
+  return parent.columns
+    .map(({ name }) => name)
+    .filter(
+      (name) =>
+        fullWordsOf(name).join('') === fullWordsOf(column.name).join('') ||
+        withoutTable(fullWordsOf(name), owners).join('') === endingOf(column.name),
+    );
+}
+
+/** Takes in the rest of the parent's key, such as a company's code, where the child has columns of the same names. */
+function linkTo(
+  child: SourceRelation,
+  column: SourceColumn,
+  parent: SourceRelation,
+  name: string,
+  keys: readonly (readonly string[])[],
+): Link | undefined {
+  const theirs = columnNamed(parent, name);
+  if (!theirs || familyInSource(theirs) !== familyInSource(column)) return undefined;
+  const own = (each: string): string | [] =>
+    each === name ? column.name : (child.columns.find((one) => fold(one.name) === fold(each))?.name ?? []);
+  const key = keys
+    .filter((each) => each.includes(name) && each.flatMap(own).length === each.length)
+    .sort((a, b) => a.length - b.length)[0] ?? [name];
+  return { columns: key.flatMap(own), parentColumns: key };
+}

@@ -1,0 +1,22 @@
+import type { TableName } from '../../common/values.js';
+import type { SourceRelation } from '../../source/types.js';
+import type { TargetTable } from '../../target/index.js';
+import type { Parent } from '../drafts.js';
+import type { Evidence } from '../evidence.js';
+import type { Application } from './application.js';
+
+/** What the twin of an existing table is drafted among. */
+export interface Surroundings {
+  readonly application: Application;
+  readonly evidence: Evidence;
+  /** That of the source's local times. */
+  readonly zone?: string;
+  /** The twin that fills a target table. */
+  twinAt(table: TableName): Parent | undefined;
+  /** The source table that fills a target table, or would if it had a twin. */
+  sourceOf(table: TableName): SourceRelation | undefined;
+  /** The other way round. */
+  targetOf(source: TableName): TargetTable | undefined;
+  /** Tells that a reference cannot be written unless this source table gets a twin. */
+  want(relation: SourceRelation): void;
+}

@@ -1,0 +1,54 @@
+import { labelOf } from '../target/sql.js';
+import { some } from './code.js';
+import { isOnHold, type TwinDraft } from './drafts.js';
+import { unpairedColumns } from './existing/unpaired.js';
+
+/** Beyond so many, notes of one kind become one. */
+const MOST_OF_A_KIND = 10;
+
+export const inFile = ({ file }: { readonly file: string }, texts: readonly string[]): string[] =>
+  texts.map((text) => `${file}: ${text}`);
+
+/** What a person should look at. Every existing table is named, since a sync will write to it. */
+export function notesOn(twins: readonly TwinDraft[]): string[] {
+  const fresh = twins.filter(({ paired }) => !paired);
+  const ofKind = (summary: string, notesOf: (twin: TwinDraft) => string[]): string[] => {
+    const notes = fresh.flatMap((twin) => inFile(twin, notesOf(twin)));
+    if (notes.length <= MOST_OF_A_KIND) return notes;
+    const files = fresh.filter((twin) => notesOf(twin).length > 0).map(({ file }) => file);
+    return [`${notes.length.toLocaleString('en')} ${summary}: ${some(files)}.`];
+  };
+  return [
+    ...twins.flatMap((twin) => inFile(twin, onExistingTable(twin))),
+    ...ofKind('tables have no key, so each sync replaces them whole', ({ key, relation }) =>
+      key.length === 0 ? [`${relation.label} has no key, so each sync replaces its table whole.`] : [],
+    ),
+    ...ofKind('tables have another name than in the source, as their comments say', ({ renamed, table }) =>
+      renamed ? [`the table is named ${labelOf(table)}.`] : [],
+    ),
+    ...ofKind('columns have another name than in the source, as their comments say', ({ fields }) =>
+      fields.flatMap(({ renamed, reads, columns }) =>
+        renamed ? `the column for ${reads.join()} is named ${columns.join()}.` : [],
+      ),
+    ),
+  ];
+}
+
+function onExistingTable(twin: TwinDraft): string[] {
+  const { paired, fields, notes } = twin;
+  if (!paired || isOnHold(twin)) return [];
+  const unpaired = unpairedColumns(twin, paired).length;
+  const guesses = fields.filter(({ guessed }) => guessed).flatMap(({ columns }) => columns);
+  const parts = [
+    `fills the existing table ${labelOf(paired)}`,
+    ...(unpaired > 0 ? [`columns not paired: ${unpaired}`] : []),
+    ...(guesses.length > 0 ? [`guessed: ${some(guesses)}`] : []),
+  ];
+  return [`${parts.join('; ')}.`, ...notes];
+}
+
+/** What a person must do before all that could be synced is. */
+export function todoFor(twin: TwinDraft): string[] {
+  const onHold = `commented out, because no key of ${labelOf(twin.table)} could be paired. Give that table a unique column for the key of ${twin.relation.label}, or name a key in the file.`;
+  return inFile(twin, [...(isOnHold(twin) ? [onHold] : []), ...twin.todo]);
+}

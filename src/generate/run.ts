@@ -1,0 +1,79 @@
+import type { SourceInspector } from '../source/inspector.js';
+import { printable } from './code.js';
+import { Evidence, findHonouredKeys, generate, readExistingMappings, type Generated } from './index.js';
+import { selectRelations } from './select.js';
+import type { TargetView } from './target-view.js';
+import { updateTwins, type Updated } from './update/index.js';
+
+export interface Request {
+  /** The mappings' folder. */
+  readonly dir: string;
+  readonly tables?: readonly string[];
+  readonly exclude?: readonly string[];
+  readonly zone?: string;
+  readonly update?: boolean;
+}
+
+export interface Drafts extends Generated {
+  readonly edited: Updated['files'];
+  /** The files that have twins, and stay as they are. */
+  readonly kept: readonly string[];
+}
+
+/** Asks both databases what it must know, and gives the files. It writes nothing. */
+export async function draftFiles(
+  { dir, tables = [], exclude = [], zone, update = false }: Request,
+  source: SourceInspector,
+  readTarget: () => Promise<TargetView>,
+): Promise<Drafts> {
+  const catalog = await source.readCatalog();
+  const { chosen, excluded, notes } = selectRelations(catalog, tables, exclude);
+  const target = await readTarget();
+  const existing = await readExistingMappings(dir, catalog, target.tables);
+  // Whoever has picked a few of an ERP's tables does not want the rest with every update.
+  const onlyUpdates = update && tables.length === 0;
+  const fresh = new Set(onlyUpdates ? [] : chosen.filter((relation) => !existing.covered.has(relation)));
+  const covered = (onlyUpdates ? catalog.relations : chosen).filter(
+    (each) => existing.covered.has(each) && !excluded.has(each),
+  );
+  const relations = update ? covered : [];
+
+  const evidence = new Evidence({ ...source, ...target });
+  const honoured = await findHonouredKeys(source, [...fresh, ...relations]);
+  const setting = {
+    ...{ zone, evidence, excluded, takenNames: target.takenNames, ownTables: target.ownTables },
+    details: fresh.size > 0 ? await source.readDetails([...fresh]) : undefined,
+    others: catalog.relations.filter(
+      (each) => each.kind === 'table' && !fresh.has(each) && !existing.covered.has(each),
+    ),
+  };
+  const generated = await evidence.settle(() =>
+    generate([...fresh], target.tables, existing, honoured, setting),
+  );
+  const known = { ...existing, parents: [...existing.parents, ...generated.parents] };
+  const updated = await evidence.settle(() =>
+    updateTwins({
+      dir,
+      catalog,
+      relations,
+      targetTables: target.tables,
+      existing: known,
+      honoured,
+      synced: target.synced,
+      setting,
+    }),
+  );
+  const isZoneUnused = zone !== undefined && !update && covered.length > 0;
+  return {
+    ...generated,
+    edited: updated.files,
+    kept: existing.files.filter((file) => !updated.files.has(file)),
+    notes: [
+      ...notes.map(printable),
+      ...updated.notes,
+      ...generated.notes,
+      ...(isZoneUnused ? ['--zone reaches the twins that are already there only with --update.'] : []),
+    ],
+    todo: [...updated.todo, ...generated.todo],
+  };
+}

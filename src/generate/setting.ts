@@ -1,0 +1,50 @@
+import type { TableName } from '../common/values.js';
+import type { SourceDetails } from '../source/details.js';
+import type { SourceRelation } from '../source/types.js';
+import type { TargetTable } from '../target/index.js';
+import { tableId, tableOf, type Parent } from './drafts.js';
+import { Evidence } from './evidence.js';
+import type { Application } from './existing/application.js';
+import type { TablePairs } from './existing/pair-tables.js';
+import type { Surroundings } from './existing/surroundings.js';
+
+/** What is known beyond the two catalogs. Twins can be drafted without any of it. */
+export interface Setting {
+  /** That of the source's local times. */
+  readonly zone?: string;
+  readonly evidence?: Evidence;
+  readonly details?: ReadonlyMap<SourceRelation, SourceDetails>;
+  /** The source tables that were not asked for, and have no twin. */
+  readonly others?: readonly SourceRelation[];
+  /** Those that must not get one, even if a reference needs it. */
+  readonly excluded?: ReadonlySet<SourceRelation>;
+  /** The names of the target's types, indexes and sequences. */
+  readonly takenNames?: readonly TableName[];
+  /** The ids of the target tables that twinsync made. */
+  readonly ownTables?: ReadonlySet<string>;
+}
+
+export function surroundingsOf(
+  parents: readonly Parent[],
+  pairs: TablePairs,
+  application: Application,
+  { zone, evidence = new Evidence() }: Setting,
+  want: Surroundings['want'] = () => undefined,
+): Surroundings {
+  const twins = new Map(parents.map((twin) => [tableId(twin.table), twin]));
+  const ends: (readonly [SourceRelation, TargetTable | undefined])[] = [
+    ...[...pairs].map(([relation, { other }]) => [relation, other] as const),
+    ...parents.map(({ relation, table }) => [relation, application.tableAt(table)] as const),
+  ];
+  const sources = new Map(ends.map(([relation, table]) => [table && tableId(table), relation]));
+  const targets = new Map(ends.map(([relation, table]) => [tableId(tableOf(relation)), table]));
+  return {
+    application,
+    evidence,
+    zone,
+    want,
+    twinAt: (table) => twins.get(tableId(table)),
+    sourceOf: (table) => sources.get(tableId(table)),
+    targetOf: (source) => targets.get(tableId(source)),
+  };
+}

@@ -1,0 +1,66 @@
+import type { TableName } from '../common/values.js';
+import type { Tenant } from '../settings/types.js';
+import { readRegistry } from '../state/registry.js';
+import { readTargetCatalog, readTargetFeatures, type TargetTable } from '../target/catalog.js';
+import type { Target } from '../target/index.js';
+import { sampleOf } from '../target/sample.js';
+import { tableId } from './drafts.js';
+import type { Probes } from './evidence.js';
+
+/** One tenant's share of the target, under the schema names that a mapping would use. */
+export interface TargetView extends Pick<Probes, 'sampleOf'> {
+  readonly tables: readonly TargetTable[];
+  readonly takenNames: readonly TableName[];
+  /** The ids of the tables that twinsync made. */
+  readonly ownTables: ReadonlySet<string>;
+  /** By twin, the columns that its source had when it was last synced. */
+  readonly synced: ReadonlyMap<string, readonly string[]>;
+}
+
+export const NO_TARGET: TargetView = {
+  tables: [],
+  takenNames: [],
+  ownTables: new Set(),
+  synced: new Map(),
+  sampleOf: () => Promise.resolve(undefined),
+};
+
+export async function viewTarget(target: Target, tenant: Tenant): Promise<TargetView> {
+  const all = await readTargetCatalog(target);
+  const { takenNames } = await readTargetFeatures(target);
+  const registry = await readRegistry(target, tenant.name);
+  const own = tenant.targetSchema;
+  // Undefined for a schema that no mapping can reach.
+  const named = (schema: string): string | undefined => {
+    if (schema === (own ?? tenant.targets.default?.schema ?? 'public')) return 'public';
+    if (own === undefined) return schema === 'public' ? undefined : schema;
+    return schema.startsWith(`${own}_`) ? schema.slice(own.length + 1) : undefined;
+  };
+  const renamed = <Table extends TableName>(table: Table): Table[] => {
+    const schema = named(table.schema);
+    return schema === undefined ? [] : [{ ...table, schema }];
+  };
+  const tables = all.flatMap(renamed).map((table) => ({
+    ...table,
+    // A parent that is out of reach gets a name that no table has. Its column still holds the target's ids.
+    foreignKeys: table.foreignKeys.map((key) => ({
+      ...key,
+      parent: renamed(key.parent)[0] ?? { ...key.parent, schema: `"${key.parent.schema}"` },
+    })),
+  }));
+  const byOid = new Map(all.map((table) => [table.version?.oid, table]));
+  const made = registry.tables.flatMap(
+    (table) => (table.created && (table.oid === undefined ? table : byOid.get(table.oid ?? 0))) || [],
+  );
+  return {
+    tables,
+    takenNames: takenNames.flatMap(renamed),
+    ownTables: new Set(made.flatMap<TableName>(renamed).map(tableId)),
+    synced: new Map(
+      registry.twins.flatMap(({ name, syncedWith }) =>
+        syncedWith ? [[name, Object.keys(syncedWith.columns)]] : [],
+      ),
+    ),
+    sampleOf: (table, column) => sampleOf(target, byOid.get(table.version?.oid) ?? table, column),
+  };
+}

@@ -1,0 +1,46 @@
+import type { SourceColumn } from '../../common/values.js';
+import type { SourceRelation } from '../../source/types.js';
+import { printable } from '../code.js';
+import { unpairedMark } from '../existing/unpaired.js';
+
+/** What shows whether a twin's author has seen a column. */
+export interface History {
+  /** The columns that some twin reads, or is keyed by. */
+  readonly read: ReadonlySet<string>;
+  /** Those that the table had when the twin was last synced, if it ever was. */
+  readonly synced: readonly string[] | undefined;
+  /** The comments inside the twin. */
+  readonly comments: readonly string[];
+}
+
+export interface Unread {
+  /** To be added. */
+  readonly fresh: readonly SourceColumn[];
+  /** Taken as left out on purpose, though no comment says so. */
+  readonly older: readonly SourceColumn[];
+}
+
+function mentions(comment: string, name: string): boolean {
+  const escaped = name.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
+  // In quotes, as in a field that is commented out, or else as a word in the very same spelling.
+  return (
+    new RegExp(`['"\`]${escaped}['"\`]`, 'iu').test(comment) ||
+    new RegExp(`(?<![\\p{L}\\p{N}_])${escaped}(?![\\p{L}\\p{N}_])`, 'u').test(comment)
+  );
+}
+
+/** Sorts the columns that are not read. One that a person's comment names is in neither list. */
+export function unreadColumns({ columns }: SourceRelation, { read, synced, comments }: History): Unread {
+  const own = comments.filter((comment) => !/^(Not paired in the|A guess:)/.test(comment));
+  // A table gets its new columns at the end, so those before one that is read were there when the twin was written.
+  const lastRead = columns.findLastIndex(({ name }) => read.has(name));
+  const [fresh, older]: [SourceColumn[], SourceColumn[]] = [[], []];
+  for (const [at, column] of columns.entries()) {
+    const { name } = column;
+    if (read.has(name) || own.some((comment) => mentions(comment, name))) continue;
+    const isWaiting = comments.some((comment) => comment.startsWith(printable(unpairedMark('source', name))));
+    const wasThere = synced ? synced.includes(name) : at < lastRead;
+    (isWaiting || !wasThere ? fresh : older).push(column);
+  }
+  return { fresh, older };
+}
