@@ -44,6 +44,8 @@ export interface Parent {
   /** Where the mapping declares one. */
   readonly sourceKey?: readonly string[];
   key: readonly string[];
+  /** Its key may name one of the application's own rows instead, as a generated id does. */
+  sharesKeys?: boolean;
   fields: FieldDraft[];
 }
 
@@ -69,6 +71,8 @@ export interface TwinDraft extends Parent {
   }[];
   /** Why source columns that have a namesake in the target are not read. */
   readonly reasons: Map<string, string>;
+  /** Those of them whose type their namesake cannot take. */
+  readonly unfit: string[];
   /** What a person should know, and what one must do. */
   readonly notes: string[];
   readonly todo: string[];
@@ -78,9 +82,18 @@ export interface TwinDraft extends Parent {
 /** The parts of a draft that begin empty. */
 export function blankDraft(): Pick<
   TwinDraft,
-  'comments' | 'matchedBy' | 'indexes' | 'stock' | 'reasons' | 'notes' | 'todo'
+  'comments' | 'matchedBy' | 'indexes' | 'stock' | 'reasons' | 'unfit' | 'notes' | 'todo'
 > {
-  return { comments: [], matchedBy: [], indexes: [], stock: [], reasons: new Map(), notes: [], todo: [] };
+  return {
+    comments: [],
+    matchedBy: [],
+    indexes: [],
+    stock: [],
+    reasons: new Map(),
+    unfit: [],
+    notes: [],
+    todo: [],
+  };
 }
 
 export function isTwin(parent: Parent | TableName): parent is Parent {

@@ -119,10 +119,17 @@ function asParent(
   const ids = output.fields.flatMap((field) =>
     field.is === 'stamp' && field.stamp === 'id' ? field.column : [],
   );
-  const planned = ids.length > 0 ? ids : fieldsNamed(parent, output.key).flatMap(({ columns }) => columns);
+
+  const keyColumns = fieldsNamed(parent, output.key).flatMap(({ columns }) => columns);
+  const isGenerated = table?.columns.some(
+    ({ name, sequence }) => sequence !== null && keyColumns.includes(name),
+  );
   return {
     ...parent,
-    primary: table?.indexes.find(({ primary }) => primary)?.columns ?? [...new Set(planned)],
+    sharesKeys: !(spec.adopt ?? !isGenerated),
+    primary: table?.indexes.find(({ primary }) => primary)?.columns ?? [
+      ...new Set(ids.length > 0 ? ids : keyColumns),
+    ],
   };
 }
 

@@ -16,8 +16,8 @@ export function matchParent(parent: Parent, { columns, parentColumns }: Link): M
   const childColumn = (theirs: string): string => columns[parentColumns.indexOf(theirs)] ?? '';
   const key = fieldsNamed(parent, parent.key);
   const isToKey = sameSet(readsOf(key), parentColumns);
-  // Another field might have the same value in one of the application's own rows.
-  if (!isToKey && sameSet(sourceKeyOf(parent), parentColumns))
+  // Another field might have the same value in one of the application's own rows, and so might a generated key.
+  if ((!isToKey || parent.sharesKeys) && sameSet(sourceKeyOf(parent), parentColumns))
     return { by: [], reads: sourceKeyOf(parent).map(childColumn) };
   const by = isToKey
     ? key

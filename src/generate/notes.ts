@@ -1,6 +1,6 @@
 import { labelOf } from '../target/sql.js';
 import { some } from './code.js';
-import { isOnHold, type TwinDraft } from './drafts.js';
+import { isOnHold, readsOf, type TwinDraft } from './drafts.js';
 import { unpairedColumns } from './existing/unpaired.js';
 
 /** Beyond so many, notes of one kind become one. */
@@ -35,7 +35,7 @@ export function notesOn(twins: readonly TwinDraft[]): string[] {
 }
 
 function onExistingTable(twin: TwinDraft): string[] {
-  const { paired, fields, notes } = twin;
+  const { paired, fields } = twin;
   if (!paired || isOnHold(twin)) return [];
   const unpaired = unpairedColumns(twin, paired).length;
   const guesses = fields.filter(({ guessed }) => guessed).flatMap(({ columns }) => columns);
@@ -44,7 +44,13 @@ function onExistingTable(twin: TwinDraft): string[] {
     ...(unpaired > 0 ? [`columns not paired: ${unpaired}`] : []),
     ...(guesses.length > 0 ? [`guessed: ${some(guesses)}`] : []),
   ];
-  return [`${parts.join('; ')}.`, ...notes];
+  return [`${parts.join('; ')}.`, ...ownNotes(twin)];
+}
+
+export function ownNotes({ fields, unfit, notes }: TwinDraft): string[] {
+  const unread = unfit.filter((name) => !readsOf(fields).includes(name));
+  const why = `not synced, since the target's column is of another type: ${some(unread)}. Convert with .as(…) or .map(…).`;
+  return [...(unread.length > 0 ? [why] : []), ...notes];
 }
 
 /** What a person must do before all that could be synced is. */

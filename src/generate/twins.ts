@@ -88,7 +88,7 @@ function startTwin(
   const start = { ...blankDraft(), relation, identifier, file, table };
   if (paired) {
     const comments = guessed
-      ? [`A guess: ${labelOf(paired)} is named like ${relation.label}, and has its columns.`]
+      ? [`A guess: ${labelOf(paired)} is for ${relation.label}, to judge by its name and columns.`]
       : [];
     return { ...start, paired, primary: primaryOf(paired), key: [], fields: [], comments };
   }

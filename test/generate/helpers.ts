@@ -1,8 +1,9 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { format } from 'prettier';
 import ts from 'typescript';
+import { expect } from 'vitest';
 import { createProject } from '../support/cli.js';
 import { createSource, createTarget } from '../support/databases.js';
 
@@ -61,4 +62,15 @@ export async function foreignKeysOf(target) {
 export async function rowsOf(target, table, columns = '*') {
   const rows = await target.query(`SELECT ${columns} FROM ${table} AS x ORDER BY x::text`);
   return rows.map((row) => Object.values(row));
+}
+
+/** A query's rows as one line: "1,a 2,b", with nothing for NULL. */
+export async function linesOf(target, sql) {
+  return (await target.query(sql)).map((row) => Object.values(row).join()).join(' ');
+}
+
+/** Fails unless Prettier would leave these files alone. */
+export async function expectPretty(paths) {
+  for (const code of paths.map((path) => readFileSync(path, 'utf8')))
+    expect(code).toBe(await prettified(code));
 }

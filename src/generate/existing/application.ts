@@ -74,8 +74,9 @@ export class Application {
     const words = wordsOf(table.name);
     const prefix = singular(words.slice(0, count));
     // Django puts the app's name before every table, and an app is often named after one of them.
+    const isApp = this.isDjango || this.#byNoun.has(singular([...words.slice(0, count), prefix]));
     const namesParent =
-      !this.isDjango && (this.#byNoun.has(prefix) || table.columns.some(({ name }) => stem(name) === prefix));
+      !isApp && (this.#byNoun.has(prefix) || table.columns.some(({ name }) => stem(name) === prefix));
     return namesParent || this.isOurs(table) || !table.name.includes('_') ? [] : words.slice(count);
   }
 
@@ -85,8 +86,10 @@ export class Application {
     const all = this.#byNoun.get(noun) ?? this.#byNounAfterPrefix.get(noun)?.map(({ table }) => table) ?? [];
     const nearness = ({ schema, name }: TargetTable): number =>
       2 * Number(schema === near.schema) + Number(wordsOf(name)[0] === wordsOf(near.name)[0]);
-    const best = Math.max(...all.map(nearness));
-    return all.filter((table) => nearness(table) === best);
+    // Of `shop_tag` and `shop_product_tags`, the shorter is meant.
+    const rank = (table: TargetTable): number => 10 * nearness(table) - wordsOf(table.name).length;
+    const best = Math.max(...all.map(rank));
+    return all.filter((table) => rank(table) === best);
   }
 
   /** Whether the application reads a column that has no zone as UTC, as Prisma, Drizzle and Rails do. */

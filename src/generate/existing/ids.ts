@@ -1,6 +1,7 @@
 import type { SourceColumn } from '../../common/values.js';
 import { kindOfColumn } from '../../model/readers.js';
 import type { TargetColumn, TargetTable } from '../../target/index.js';
+import { fieldAt } from '../drafts.js';
 import { columnIn, holdsText, primaryOf } from './application.js';
 import type { Surroundings } from './surroundings.js';
 import { withoutTable, wordsOf } from './words.js';
@@ -54,8 +55,22 @@ export function ownIdOf(
   return { column, madeBy: mayBeTheSources ? 'anyone' : 'client' };
 }
 
-/** Whether the values of a column are the target's own, so that no value of the source's can stand for them. */
-export function isMadeInTarget(table: TargetTable, name: string, around: Surroundings): boolean {
-  const id = ownIdOf(table, undefined, around);
-  return id?.column.name === name ? id.madeBy !== 'anyone' : (columnIn(table, name)?.hasDefault ?? false);
+export const OWN_IDS = 'The target makes its own ids.';
+
+/** Whether the values of a column are the target's own, so that those of `source` cannot stand for them. */
+export function isMadeInTarget(
+  table: TargetTable,
+  name: string,
+  around: Surroundings,
+  source?: SourceColumn,
+): boolean {
+  const id = ownIdOf(table, source, around);
+  const column = columnIn(table, name);
+  if (id?.column.name !== name)
+    return column?.type === 'uuid' ? column.hasDefault : Boolean(column?.sequence);
+  const twin = around.twinAt(table);
+  // Rows that a twin finds by something else keep whatever ids they had.
+  const isKeyedOtherwise =
+    twin !== undefined && twin.key.length > 0 && !twin.key.includes(fieldAt(twin, name)?.name ?? '');
+  return id.madeBy !== 'anyone' || isKeyedOtherwise;
 }

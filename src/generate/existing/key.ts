@@ -6,7 +6,7 @@ import { columnNamed, fieldAt, readsOf, sameSet, type FieldDraft, type TwinDraft
 import { hasSevenDigits, plainField } from '../fields.js';
 import { place } from '../matching.js';
 import { columnIn, uniquesOf } from './application.js';
-import { ownIdOf, type OwnId } from './ids.js';
+import { OWN_IDS, ownIdOf, type OwnId } from './ids.js';
 import type { Surroundings } from './surroundings.js';
 import { endingOf, fold } from './words.js';
 
@@ -143,7 +143,7 @@ function leaveIdToTarget(twin: TwinDraft, { madeBy }: OwnId, copy: FieldDraft): 
     return place(twin, { ...copy, steps: [...(copy.steps ?? []), call('onInsert')], comments }, copy);
   }
   twin.fields = twin.fields.filter((field) => field !== copy);
-  twin.reasons.set(copy.reads.join(), 'The target makes its own ids.');
+  twin.reasons.set(copy.reads.join(), OWN_IDS);
 }
 
 function guardGeneratedKey(twin: TwinDraft, key: Key, forbidsAdoption: boolean): void {
@@ -156,6 +156,7 @@ function guardGeneratedKey(twin: TwinDraft, key: Key, forbidsAdoption: boolean):
   const remedy = better
     ? `A unique index on ${better.columns.join()} would be a better key.`
     : "A unique column for the source's key, such as erp_id, would be a better key.";
+  twin.sharesKeys = true;
   if (forbidsAdoption) twin.adopt = false;
   twin.comments.push(`${why.replace('the', 'The')} ${effect} ${remedy}`);
   twin.notes.push(`${why} ${effect} ${remedy}`);

@@ -58,6 +58,19 @@ function byLikeNames(application: Application): TableRound[] {
   );
 }
 
+/** A table that only links two others, by their names. Each ORM has its own name for it, such as `_ProductToTag`. */
+function linkMark({ columns, foreignKeys }: SourceRelation | TargetTable): string {
+  const parents = new Set(foreignKeys.map(({ parent }) => singular(wordsOf(parent.name))));
+  const linking = [...foreignKeys.flatMap((key) => key.columns), 'id'].map(fold);
+  const isLink =
+    foreignKeys.length === 2 &&
+    parents.size === 2 &&
+    columns.every(({ name }) => linking.includes(fold(name)));
+  return isLink ? [...parents].sort().join(' ') : '';
+}
+
+const AS_LINKS: TableRound = { one: linkMark, other: linkMark, guess: true };
+
 /** `others` get no twin now, but a table that bears one's name is not given to another on a guess. */
 export function pairTables(
   chosen: readonly SourceRelation[],
@@ -67,7 +80,7 @@ export function pairTables(
 ): TablePairs {
   const pairs = new Map<SourceRelation, Paired<TargetTable>>();
   const left = new Set(tables);
-  for (const rounds of [BY_NAME, byLikeNames(application)]) {
+  for (const rounds of [BY_NAME, byLikeNames(application), [AS_LINKS]]) {
     for (const relations of [chosen, others]) {
       const unpaired = relations.filter((relation) => !pairs.has(relation));
       for (const [relation, pair] of pairBy(unpaired, [...left], rounds)) {

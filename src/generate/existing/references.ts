@@ -147,7 +147,14 @@ function byNames(
 function holdBack(twin: TwinDraft, slot: Slot, link: FoundLink | undefined, around: Surroundings): boolean {
   const { parent, columns, parentColumns, by } = slot;
   const own = columns.filter((name, at) =>
-    parent ? isMadeInTarget(parent, parentColumns[at] ?? '', around) : endingOf(name) === 'id',
+    parent
+      ? isMadeInTarget(
+          parent,
+          parentColumns[at] ?? '',
+          around,
+          columnNamed(twin.relation, fieldAt(twin, name)?.reads[0]),
+        )
+      : endingOf(name) === 'id',
   );
   const copies = own.flatMap((name) => fieldAt(twin, name) ?? []).filter(({ refersTo }) => !refersTo);
   // Text such as `stripe_customer_id` is more likely a name in some other system.

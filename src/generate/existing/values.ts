@@ -5,7 +5,8 @@ import type { TargetColumn, TargetTable } from '../../target/index.js';
 import { call, literal, some, type List } from '../code.js';
 import type { FieldDraft, TwinDraft } from '../drafts.js';
 import { plainField } from '../fields.js';
-import { holdsText, uniquesOf } from './application.js';
+import { holdsText, timeKeptIn, uniquesOf } from './application.js';
+import { isMadeInTarget, OWN_IDS } from './ids.js';
 import type { ColumnPairs } from './pair-columns.js';
 import type { Surroundings } from './surroundings.js';
 
@@ -74,12 +75,27 @@ export function addPairedFields(
   for (const source of twin.relation.columns) {
     const { other: target, guessed } = pairs.get(source) ?? {};
     if (!target) continue;
+    // The ORM's times must have a value, so twinsync's own serve better than ones that are often missing.
+    if (
+      timeKeptIn(target) &&
+      !target.nullable &&
+      source.nullable &&
+      around.evidence.hasValue(twin.relation, source.name, null)
+    ) {
+      twin.reasons.set(source.name, `It is NULL in some rows, which ${target.name} cannot be.`);
+      twin.notes.push(`${source.name} is NULL in some rows, so ${target.name} gets the time of the sync.`);
+      pairs.delete(source);
+      continue;
+    }
     const way = wayFor(source, target, table, around);
     if (!way) {
-      twin.reasons.set(source.name, `To fill ${target.name}, convert it with .as(…) or .map(…).`);
-      twin.notes.push(
-        `${source.name} is not synced, since ${target.name} (${target.declared}) cannot take ${source.type} as it is.`,
+      const isOwnId =
+        twin.primary.includes(target.name) && isMadeInTarget(table, target.name, around, source);
+      twin.reasons.set(
+        source.name,
+        isOwnId ? OWN_IDS : `To fill ${target.name}, convert it with .as(…) or .map(…).`,
       );
+      if (!isOwnId) twin.unfit.push(source.name);
       continue;
     }
     const { steps, comment, lacksZone, ...more } = way;

@@ -6,18 +6,16 @@ import type { OutputSpec } from '../../model/spec.js';
 import { columnsOf } from '../../plan/fields.js';
 import type { SourceCatalog, SourceForeignKey, SourceRelation } from '../../source/types.js';
 import type { TargetTable } from '../../target/index.js';
-import { labelOf } from '../../target/sql.js';
-import { printable, some } from '../code.js';
-import { readsOf, tableId, tableOf } from '../drafts.js';
+import { printable } from '../code.js';
+import { tableId, tableOf } from '../drafts.js';
 import { spelled, type ExistingMappings, type ExistingTwin } from '../existing-mappings.js';
 import { Application } from '../existing/application.js';
-import { fieldLines } from '../render-fields.js';
 import { surroundingsOf, type Setting } from '../setting.js';
 import { applyEdits, encoderLike } from './edits.js';
-import { unreadColumns } from './new-columns.js';
-import { newFields, type Neighbours } from './new-fields.js';
+import type { Neighbours } from './new-fields.js';
 import { Rewrite } from './rewrite.js';
-import { MappingSyntax, spanOf } from './syntax.js';
+import { MappingSyntax } from './syntax.js';
+import { updateTwin } from './twin.js';
 
 export interface UpdateInputs {
   readonly dir: string;
@@ -62,8 +60,7 @@ export function updateTwins(inputs: UpdateInputs): Updated {
       const { notes, todo } = updateTwin(
         twin,
         opened?.rewrite,
-        read.get(twin.relation) ?? new Set(),
-        inputs,
+        { read: read.get(twin.relation) ?? new Set(), synced: inputs.synced.get(twin.spec.name) },
         neighbours,
       );
       const located = (text: string): string =>
@@ -127,61 +124,5 @@ function neighboursOf({ catalog, existing, targetTables, honoured, setting }: Up
         ...fields.flatMap(columnsOf),
         ...(softDelete ? [softDelete] : []),
       ]),
-  };
-}
-
-function updateTwin(
-  twin: ExistingTwin,
-  rewrite: Rewrite | undefined,
-  read: ReadonlySet<string>,
-  { synced }: UpdateInputs,
-  neighbours: Neighbours,
-): Pick<Updated, 'notes' | 'todo'> {
-  const { spec, relation } = twin;
-  const options = rewrite?.syntax.optionsOf(spec.name);
-  const comments = (options && rewrite?.syntax.commentsIn(spanOf(options)).map(({ text }) => text)) ?? [];
-  const { fresh, older } = unreadColumns(relation, { read, synced: synced.get(spec.name), comments });
-  const names = fresh.map(({ name }) => name);
-  const why = synced.has(spec.name) ? 'its last sync' : 'it was written';
-  const notes =
-    older.length > 0
-      ? [
-          `${spec.name} still leaves out ${some(older.map(({ name }) => name))}, which the source had before ${why}.`,
-        ]
-      : [];
-  if (fresh.length === 0) return { notes, todo: [] };
-
-  const output = spec.outputs.find(({ name }) => name === spec.name);
-  if (!output || spec.targetDatabase !== 'default') {
-    const reason = output ? 'it writes to another database' : 'it has a table for each variant';
-    return {
-      notes,
-      todo: [`${spec.name} was not edited, because ${reason}. Add fields for ${names.join(', ')}.`],
-    };
-  }
-  const { fields, draft } = newFields(twin, output, fresh, neighbours);
-  const added = readsOf(fields).filter((name) => names.includes(name));
-  const isMarked = (name: string): boolean => comments.some((comment) => comment.includes(`: ${name} (`));
-  const homeless = names.filter(
-    (name) => !added.includes(name) && !draft.reasons.has(name) && !isMarked(name),
-  );
-  const todo = [...draft.todo];
-  notes.push(...draft.notes);
-  if (homeless.length > 0)
-    todo.push(
-      `${labelOf(output.table)} has no column for ${homeless.join(', ')}. To sync it, add one, and run init --update again.`,
-    );
-  if (fields.length === 0) return { notes, todo };
-
-  const obstacle =
-    rewrite && options
-      ? rewrite.addFields(options, fields)
-      : 'its options are not written out in a call of twin() there';
-  if (obstacle === undefined)
-    return { notes: [`${spec.name} now reads ${added.join(', ')}.`, ...notes], todo };
-  const code = fields.flatMap((field) => fieldLines({ ...field, comments: [] })).map((line) => line.trim());
-  return {
-    notes,
-    todo: [`${spec.name} was not edited, because ${obstacle}. Add to its fields: ${code.join(' ')}`, ...todo],
   };
 }

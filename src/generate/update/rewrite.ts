@@ -25,7 +25,11 @@ export class Rewrite {
   }
 
   /** Gives the reason where the fields cannot be added, and then changes nothing. */
-  addFields(options: ObjectLiteral, fields: readonly FieldDraft[]): string | undefined {
+  addFields(
+    options: ObjectLiteral,
+    fields: readonly FieldDraft[],
+    comments: readonly string[],
+  ): string | undefined {
     const { syntax } = this;
     const member = memberOf(options, 'fields');
     const object = objectIn(member);
@@ -45,7 +49,7 @@ export class Rewrite {
       return exported;
     };
     // It may come from `require`, or from a file of the project's that passes it on.
-    const t = /(?<![\w.$])t\.\w+\(/.test(syntax.text) ? 't' : nameFor('t', 'twinsync');
+    const t = fields.length === 0 || /(?<![\w.$])t\.\w+\(/.test(syntax.text) ? 't' : nameFor('t', 'twinsync');
     if (t === undefined) return 'the file does not import t';
     const names = new Map(
       parentsOf(fields).map((parent) => [
@@ -65,6 +69,7 @@ export class Rewrite {
       const renamed = field.renamed || /\bnaming\b/.test(syntax.text);
       return fieldLines({ ...field, renamed, refersTo: local ?? refersTo }, t).map((line) => line.slice(4));
     });
+    lines.push(...comments.map((comment) => `// ${printable(comment)}`));
     const whole = ['fields: {', ...lines.map((line) => `  ${line}`), '},'];
     this.#edits.push(
       ...addMembers(syntax, object ?? options, object ? lines : whole),
