@@ -16,7 +16,11 @@ const ORMS = [
       invoice: example('ts', 'mappings/invoice.ts'),
     },
   },
-  { name: 'Drizzle', open: openDrizzle, written: { customer: "timestamps({ stored: 'utc' })" } },
+  {
+    name: 'Drizzle',
+    open: openDrizzle,
+    written: { customer: "timestamps({ stored: 'utc' })", invoice: ".zone('Europe/Paris').utc()" },
+  },
   { name: 'TypeORM', open: openTypeOrm, written: { customer: 'version: t.constant(1).onInsert()' } },
 ];
 

@@ -2,13 +2,13 @@ import { expect, test } from 'vitest';
 import { createProject, runCli } from '../support/cli.js';
 import { createSource, createTarget } from '../support/databases.js';
 
-async function open(ddl, files = {}) {
+async function open(ddl, files = {}, more = '') {
   const [source, target] = await Promise.all([createSource(), createTarget()]);
   await source.run(`CREATE TABLE dbo.Item (Code varchar(5) PRIMARY KEY, Kind varchar(9) NOT NULL, Login varchar(9) NOT NULL);
     INSERT dbo.Item VALUES ('a', 'nut', 'ann'), ('b', 'bolt', 'ann')`);
   await target.query(ddl);
   const project = createProject(files);
-  const env = { SOURCE_URL: source.url, TARGET_URL: `${target.url}?schema=app&connection_limit=1` };
+  const env = { SOURCE_URL: source.url, TARGET_URL: `${target.url}?schema=app&connection_limit=1${more}` };
   async function run(...lines) {
     for (const line of lines) {
       const { code, stdout, stderr } = await runCli(line.split(' '), { cwd: project.dir, env });
@@ -70,4 +70,17 @@ test('init pairs with the table in that schema, and not with its namesake in pub
     { code: 'a', kind: 'nut' },
     { code: 'b', kind: 'bolt' },
   ]);
+});
+
+test("options gives the application's triggers their search path", async () => {
+  const { target, run } = await open(
+    `${users('app', 2)} CREATE TABLE app.seen (code text);
+    CREATE TABLE app.item (code text PRIMARY KEY, kind_id bigint, user_id int);
+    CREATE FUNCTION app.see() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO seen VALUES (new.code); RETURN new; END';
+    CREATE TRIGGER see AFTER INSERT ON app.item FOR EACH ROW EXECUTE FUNCTION app.see()`,
+    { 'mappings/item.ts': MAPPING },
+    '&options=-c%20search_path%3Dapp',
+  );
+  await run('sync once');
+  expect(await target.query('SELECT code FROM app.seen ORDER BY 1')).toEqual([{ code: 'a' }, { code: 'b' }]);
 });

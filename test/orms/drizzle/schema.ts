@@ -18,7 +18,7 @@ export const customers = pgTable('customers', {
 export const invoices = pgTable('invoices', {
   id: integer('id').primaryKey().generatedAlwaysAsIdentity(),
   number: text('number').notNull().unique(),
-  issuedAt: timestamp('issued_at', { withTimezone: true }).notNull(),
+  issuedAt: timestamp('issued_at').notNull(),
   customerId: integer('customer_id')
     .notNull()
     .references(() => customers.id),
