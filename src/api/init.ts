@@ -2,10 +2,14 @@ import { realpathSync } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join, relative, resolve } from 'node:path';
 import { asTwinsyncError, messageOf, TwinsyncError } from '../common/errors.js';
+import { createImporter } from '../common/import-file.js';
 import { draftFiles, type Drafts, type Request } from '../generate/run.js';
 import { findProblems } from '../generate/problems.js';
 import { NO_TARGET, viewTarget } from '../generate/target-view.js';
+import { twinIn } from '../model/definitions.js';
+import type { AnyTwin } from '../model/index.js';
 import { loadMappings } from '../model/load.js';
+import { specsOf } from '../model/register.js';
 import type { TwinSpec } from '../model/spec.js';
 import { zoneNamed } from '../model/zone.js';
 import { Databases } from '../runtime/databases.js';
@@ -100,24 +104,33 @@ async function problemsIn(
   signal?: AbortSignal,
 ): Promise<string[]> {
   const { mappingsDir: dir, tenants } = settings;
-  const hasTarget = tenants[0]?.targets.default !== undefined;
-  if (drafts.edited.size === 0 && (drafts.twins === 0 || !hasTarget)) return [];
-  const specs = await loadOrUndo(dir, drafts);
-  if (!hasTarget) return [];
+  const all = drafts.edited.size > 0 ? await loadOrUndo(dir, drafts) : undefined;
+  if (!tenants[0]?.targets.default || (!all && drafts.toCheck.length === 0)) return [];
   const root = realpathSync(dir);
   const names = new Map(
     [...drafts.files.keys(), ...drafts.edited.keys()].map((name) => [join(root, name), name]),
   );
-  const files = new Map(specs.map(({ name, file = '' }) => [name, names.get(resolve(file))]));
-  const databases = new Databases({ ...settings, tenants: tenants.slice(0, 1) }, specs, logger);
-  return closing(databases, signal, async () => {
-    const found = databases.pipelines.map((pipeline) => findProblems(pipeline, (twin) => files.get(twin)));
-    // The files are written, so this is no failure of the command.
-    return Promise.all(found).then(
-      (problems) => problems.flat(),
-      (thrown: unknown) => [`The twins could not be checked: ${messageOf(thrown)} Run twinsync check.`],
+  try {
+    const specs = all ?? (await loadFiles(dir, drafts.toCheck));
+    const files = new Map(specs.map(({ name, file = '' }) => [name, names.get(resolve(file))]));
+    const databases = new Databases({ ...settings, tenants: tenants.slice(0, 1) }, specs, logger);
+    const problems = await closing(databases, signal, () =>
+      Promise.all(databases.pipelines.map((pipeline) => findProblems(pipeline, (twin) => files.get(twin)))),
     );
-  });
+    return problems.flat();
+  } catch (thrown) {
+    if (signal?.aborted) throw thrown;
+    // The files are written, so this is no failure of the command.
+    return [`The twins could not be checked: ${messageOf(thrown)} Run twinsync check.`];
+  }
+}
+
+/** For files that init wrote, each of which exports one twin. */
+async function loadFiles(dir: string, names: readonly string[]): Promise<TwinSpec[]> {
+  const importFile = await createImporter();
+  const exported: unknown[] = [];
+  for (const name of names) exported.push(...Object.values(await importFile(join(dir, name))));
+  return specsOf(exported.filter((value): value is AnyTwin => twinIn(value) !== undefined));
 }
 
 /** A person's file is never left in a state in which it does not load. */
@@ -125,7 +138,6 @@ async function loadOrUndo(dir: string, { edited }: Drafts): Promise<TwinSpec[]> 
   try {
     return await loadMappings(dir);
   } catch (thrown) {
-    if (edited.size === 0) throw thrown;
     for (const [name, { before }] of edited) await writeFile(join(dir, name), before);
     const { code, message } = asTwinsyncError(thrown);
     const remedy =

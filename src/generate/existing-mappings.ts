@@ -64,9 +64,7 @@ export async function readExistingMappings(
     covered.add(relation);
     twins.push({ spec, relation, file });
     if (!file) continue;
-    const exported = Object.entries(await importFile(join(root, file)));
-    const [identifier] =
-      exported.find(([as, value]) => as !== 'default' && twinIn(value)?.name === spec.name) ?? [];
+    const identifier = await exportedAs(spec.name, join(root, file), importFile);
     if (identifier === undefined || parents.has(identifier)) continue;
     const parent = asParent(spec, { relation, identifier, file }, catalog, targetTables);
     if (parent) parents.set(identifier, parent);
@@ -96,6 +94,17 @@ export async function readExistingMappings(
     parents: [...parents.values()],
     twins,
   };
+}
+
+async function exportedAs(
+  twin: string,
+  path: string,
+  importFile: (path: string) => Promise<object>,
+): Promise<string | undefined> {
+  // What init wrote need not be run a second time, which takes long with thousands of files.
+  if (readTextFile(path).includes(`\nexport const ${twin} = twin('${twin}', {`)) return twin;
+  const exported = Object.entries(await importFile(path));
+  return exported.find(([as, value]) => as !== 'default' && twinIn(value)?.name === twin)?.[0];
 }
 
 /** Undefined for a twin that not every child can point into: one that filters its rows, or writes elsewhere. */

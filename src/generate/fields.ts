@@ -1,9 +1,10 @@
 import type { SourceColumn } from '../common/values.js';
 import { kindOfColumn } from '../model/readers.js';
 import type { SourceRelation } from '../source/types.js';
-import { call } from './code.js';
+import { call, literal } from './code.js';
 import type { FieldDraft } from './drafts.js';
 import { fieldNameFor, Names, plainName, whyRenamed } from './names.js';
+import type { Setting } from './setting.js';
 
 const SYSTEM_COLUMNS = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
 
@@ -61,6 +62,22 @@ export function addExactTimes({ columns, keys, foreignKeys }: SourceRelation, fi
       exact,
     );
   }
+}
+
+/** Reads the local times of a table that twinsync makes in their zone, which makes their columns timestamptz. */
+export function inZone(
+  fields: readonly FieldDraft[],
+  relation: SourceRelation,
+  { zone, details }: Setting,
+): FieldDraft[] {
+  // When the clocks go forward, two local times are one instant. So those that tell rows apart stay as they are.
+  const uniques = details?.get(relation)?.indexes.filter(({ unique }) => unique) ?? [];
+  const kept = [...relation.keys, ...relation.foreignKeys, ...uniques].flatMap(({ columns }) => columns);
+  return fields.map((field) =>
+    zone && field.maker === 'timestamp' && !kept.includes(field.reads.join())
+      ? { ...field, steps: [call('zone', literal(zone))] }
+      : field,
+  );
 }
 
 export function columnNames(fields: readonly FieldDraft[], taken: readonly string[] = []): Names {

@@ -2,7 +2,7 @@ import type { SourceForeignKey, SourceRelation } from '../source/types.js';
 import type { TargetTable } from '../target/index.js';
 import { labelOf } from '../target/sql.js';
 import { printable, some } from './code.js';
-import { isOnHold, tableId, type Parent } from './drafts.js';
+import { isOnHold, tableId, type Parent, type TwinDraft } from './drafts.js';
 import type { ExistingMappings } from './existing-mappings.js';
 import { Application } from './existing/application.js';
 import { pairTables } from './existing/pair-tables.js';
@@ -22,6 +22,8 @@ export interface Generated {
   readonly twins: number;
   /** The same, for others to refer to. */
   readonly parents: readonly Parent[];
+  /** The files whose twins the target may not take as they are. */
+  readonly toCheck: readonly string[];
   /** What a person should look at. */
   readonly notes: readonly string[];
   /** What one must do before all that could be synced is. */
@@ -75,9 +77,18 @@ export function generate(
     files,
     twins: twins.filter((twin) => !isOnHold(twin)).length,
     parents: twins,
+    toCheck: filesToCheck(twins),
     notes: notes.map(printable),
     todo: twins.flatMap(todoFor).map(printable),
   };
+}
+
+/** A new table fits its twin, so one in each schema is enough to show whether it may be made. */
+function filesToCheck(twins: readonly TwinDraft[]): string[] {
+  const fresh = new Map(twins.flatMap((twin) => (twin.paired ? [] : [[twin.table.schema, twin]])));
+  return [...twins.filter((twin) => twin.paired && !isOnHold(twin)), ...fresh.values()].map(
+    ({ file }) => file,
+  );
 }
 
 function withParents(material: Material): Drafted {

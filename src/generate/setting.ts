@@ -7,6 +7,7 @@ import { Evidence } from './evidence.js';
 import type { Application } from './existing/application.js';
 import type { TablePairs } from './existing/pair-tables.js';
 import type { Surroundings } from './existing/surroundings.js';
+import { fullWordsOf, singular } from './existing/words.js';
 
 /** What is known beyond the two catalogs. Twins can be drafted without any of it. */
 export interface Setting {
@@ -38,7 +39,11 @@ export function surroundingsOf(
   ];
   const sources = new Map(ends.map(([relation, table]) => [table && tableId(table), relation]));
   const targets = new Map(ends.map(([relation, table]) => [tableId(tableOf(relation)), table]));
+  const byNoun = new Map(
+    ends.map(([relation, table]) => [singular(fullWordsOf(tableOf(relation).name)), table]),
+  );
   return {
+    filledFrom: (noun) => byNoun.get(noun),
     application,
     evidence,
     zone,

@@ -6,7 +6,7 @@ import type { ExistingMappings } from './existing-mappings.js';
 import { primaryOf, type Application } from './existing/application.js';
 import { fillExistingTables } from './existing/index.js';
 import type { TablePairs } from './existing/pair-tables.js';
-import { addExactTimes, plainFields } from './fields.js';
+import { addExactTimes, inZone, plainFields } from './fields.js';
 import { addIndexes } from './indexes.js';
 import { leftBehind, leftBehindComment, type LeftBehind } from './left-behind.js';
 import { Names, pascalCase, plainName, schemaFor, whyRenamed } from './names.js';
@@ -57,7 +57,7 @@ export function draftTwins(material: Material): Drafted {
     Number(schemaFor(tableOf(relation).schema) === 'public');
   const twins = relations
     .toSorted((a, b) => inPublic(b) - inPublic(a))
-    .map((relation) => startTwin(relation, pairs, newTables.get(relation), namers));
+    .map((relation) => startTwin(relation, material, newTables.get(relation), namers));
 
   const parents = [...twins, ...existing.parents];
   const wanted = new Set<SourceRelation>();
@@ -75,7 +75,7 @@ export function draftTwins(material: Material): Drafted {
 
 function startTwin(
   relation: SourceRelation,
-  pairs: TablePairs,
+  { pairs, setting }: Material,
   newTable: TableName | undefined,
   { identifiers, fileNames }: Namers,
 ): TwinDraft {
@@ -92,7 +92,7 @@ function startTwin(
       : [];
     return { ...start, paired, primary: primaryOf(paired), key: [], fields: [], comments };
   }
-  const fields = plainFields(relation.columns);
+  const fields = inZone(plainFields(relation.columns), relation, setting);
   addExactTimes(relation, fields);
   const key = (relation.keys[0]?.columns ?? []).flatMap(
     (column) => fields.find(({ reads }) => reads[0] === column) ?? [],

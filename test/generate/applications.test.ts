@@ -147,6 +147,21 @@ describe('references', () => {
     ).toBe('1,Alder 2,Birch');
   });
 
+  test("a column that is named after the source's table refers to the one that its twin fills", async () => {
+    const { options, project, target } = await setUp({
+      sourceSql: CUSTOMERS.replace(' REFERENCES Customer (Id)', ''),
+      targetSql: OWN_CUSTOMERS.replaceAll('customers', 'clients') + INVOICES,
+    });
+    project.write(
+      'mappings/crm/client.ts',
+      `import { t, twin } from 'twinsync';
+    export const Client = twin('Client', { source: 'Customer', target: 'clients', key: ['code'], fields: { code: t.text('Code'), name: t.text('Name') } });`,
+    );
+    await init(options);
+    await syncOnce(options);
+    expect(await linesOf(target, BILLED.replace('customers', 'clients'))).toBe('10,Alder 20,Birch');
+  });
+
   test('cryptic names, padded codes and blanks for no parent, with no foreign key on either side', async () => {
     const { read, sync, rows } = await started(
       `CREATE TABLE AR_CUST (CUST_NO char(6) PRIMARY KEY, CUST_NM char(20) NOT NULL, CURR_CD char(3) NOT NULL);

@@ -1,7 +1,9 @@
 import { expect, test } from 'vitest';
 import { init } from '../../src/api/init.js';
 import { syncOnce } from '../../src/api/sync-once.js';
-import { sourceSupports } from '../support/databases.js';
+import { cleanUpLater } from '../support/cleanup.js';
+import { connectToSource, sourceSupports } from '../support/databases.js';
+import { changeUrl, sharedServer, uniqueName } from '../support/urls.js';
 import { expectPretty, linesOf, setUp } from './helpers.js';
 
 test.skipIf(!sourceSupports.sevenDigits)(
@@ -16,14 +18,25 @@ test.skipIf(!sourceSupports.sevenDigits)(
       CREATE INDEX by_memo ON Item (Memo);
       INSERT Item (Code, Ean, Slot, Live, Seen) VALUES ('a', NULL, 1, 1, '2024-01-01T00:00:00.0000001'),
         ('b', NULL, 1, 0, '2024-01-01T00:00:00.0000002'), ('c', 3, 2, 1, '2024-01-02');
-      CREATE TABLE Reading (At datetime2(7) PRIMARY KEY, Value int NULL);
+      CREATE TABLE Reading (At datetime2(7) PRIMARY KEY, Value int NULL, Filed datetime NULL);
       CREATE TABLE Remark (Id int PRIMARY KEY, Taken datetime2(7) NULL REFERENCES Reading (At));
-      INSERT Reading VALUES ('2024-01-01T00:00:00.0000001', 1), ('2024-01-01T00:00:00.0000002', 2);
+      INSERT Reading VALUES ('2024-01-01T00:00:00.0000001', 1, NULL), ('2024-01-01T00:00:00.0000002', 2, '2024-07-01T12:00:00');
       INSERT Remark VALUES (1, '2024-01-01T00:00:00.0000002');
       CREATE TABLE Status (Id int PRIMARY KEY); CREATE TABLE Counter (Id int PRIMARY KEY); CREATE TABLE Item_Code_Key (Id int PRIMARY KEY);`,
       targetSql: `CREATE TYPE status AS ENUM ('on'); CREATE SEQUENCE counter;`,
     });
-    const { notes, todo } = await init(options);
+    const server = await connectToSource(sharedServer('SOURCE'));
+    const [username, password] = [uniqueName('reader'), 'Only-reads-1'];
+    await server.run(`CREATE LOGIN ${username} WITH PASSWORD = '${password}'`);
+    cleanUpLater(() => server.run(`DROP LOGIN ${username}`));
+    await source.run(
+      `CREATE USER ${username} FOR LOGIN ${username}; GRANT SELECT ON SCHEMA::dbo TO ${username}`,
+    );
+    const { notes, todo } = await init({
+      ...options,
+      sourceUrl: changeUrl(source.url, { username, password }),
+      zone: 'Europe/Paris',
+    });
     await expectPretty(paths());
     expect(todo).toEqual([]);
     expect(notes).toContain('status2.ts: the table is named public.status_2.');
@@ -41,9 +54,9 @@ test.skipIf(!sourceSupports.sevenDigits)(
         `SELECT substring(indexdef from '\\((.*)\\)') AS columns, indexdef LIKE '%UNIQUE%' FROM pg_indexes WHERE tablename = 'item' ORDER BY 1`,
       ),
     ).toBe('code,true ean,true id,true live, code,false seen,false slot,false');
-    expect(await linesOf(target, 'SELECT value, at FROM remark JOIN reading ON at_exact = taken_exact')).toBe(
-      '2,2024-01-01 00:00:00',
-    );
+    expect(
+      await linesOf(target, 'SELECT value, at, filed FROM remark JOIN reading ON at_exact = taken_exact'),
+    ).toBe('2,2024-01-01 00:00:00,2024-07-01 10:00:00+00');
 
     // Two rows swap a unique value, and a new row takes that of a deleted one.
     await source.run(`UPDATE Item SET Code = CASE Code WHEN 'a' THEN 'b' ELSE 'a' END WHERE Id < 3;

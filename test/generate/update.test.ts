@@ -48,6 +48,7 @@ test.skipIf(!sourceSupports.catalogCase)('new columns arrive, and all else in th
     GO
     UPDATE Depot SET Zone_Id = 1; UPDATE Shelf SET Label = 'a'; UPDATE Box SET Depth = 4;`);
 
+  await syncOnce(options);
   const result = await init({ ...options, update: true });
   expect(result).toMatchObject({
     written: [],

@@ -33,10 +33,15 @@ export function chooseKey(
       columns.some((name) => (isDoubted && name === id.column.name) || columnIn(table, name)?.sequence),
     );
 
-  const isDecided = (key: Key): boolean => !key.some(({ columns }) => undecided.includes(columns.join()));
-  const indexed = indexedKeys(twin, table, around).filter(isDecided);
+  // A reference has modifiers only to turn blanks into NULL, which no key may have.
+  const isUsable = (key: Key): boolean =>
+    !key.some(
+      ({ columns, refersTo, steps = [] }) =>
+        undecided.includes(columns.join()) || (refersTo && steps.length > 0),
+    );
+  const indexed = indexedKeys(twin, table, around).filter(isUsable);
   const shared = indexed.find((key) => !isGenerated(key));
-  const key = shared ?? indexed[0] ?? sourceIdAsKey(twin, id) ?? unindexedKey(twin, isDecided) ?? [];
+  const key = shared ?? indexed[0] ?? sourceIdAsKey(twin, id) ?? unindexedKey(twin, isUsable) ?? [];
   for (const field of key) field.nullable = false;
   twin.key = key.map(({ name }) => name);
   if (key.length === 0) return;
@@ -127,12 +132,12 @@ function sourceIdAsKey(twin: TwinDraft, id: OwnId | undefined): Key | undefined 
 }
 
 /** The source's key, for which the target must first get an index. */
-function unindexedKey(twin: TwinDraft, isDecided: (key: Key) => boolean): Key | undefined {
+function unindexedKey(twin: TwinDraft, isUsable: (key: Key) => boolean): Key | undefined {
   const key = twin.relation.keys
     .map(({ columns }) =>
       twin.fields.filter(({ reads }) => reads.length > 0 && reads.every((read) => columns.includes(read))),
     )
-    .find((fields) => isUniqueInSource(twin, fields) && isDecided(fields));
+    .find((fields) => isUniqueInSource(twin, fields) && isUsable(fields));
   if (key) twin.comments.push('The target has no unique index on this key.');
   return key;
 }

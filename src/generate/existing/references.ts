@@ -146,16 +146,14 @@ function byNames(
 /** Copied as it is, the source's id could name quite another row. Tells whether the slot stays empty. */
 function holdBack(twin: TwinDraft, slot: Slot, link: FoundLink | undefined, around: Surroundings): boolean {
   const { parent, columns, parentColumns, by } = slot;
-  const own = columns.filter((name, at) =>
-    parent
-      ? isMadeInTarget(
-          parent,
-          parentColumns[at] ?? '',
-          around,
-          columnNamed(twin.relation, fieldAt(twin, name)?.reads[0]),
-        )
-      : endingOf(name) === 'id',
-  );
+  const holdsOtherIds = (name: string, at: number): boolean => {
+    if (!parent) return endingOf(name) === 'id';
+    const theirs = parentColumns[at] ?? '';
+    const isToAnother = link?.columns.length === 1 && byPairing(parent, link, around)?.by !== theirs;
+    const copied = columnNamed(twin.relation, fieldAt(twin, name)?.reads[0]);
+    return (isToAnother && !link.guessed) || isMadeInTarget(parent, theirs, around, copied);
+  };
+  const own = columns.filter(holdsOtherIds);
   const copies = own.flatMap((name) => fieldAt(twin, name) ?? []).filter(({ refersTo }) => !refersTo);
   // Text such as `stripe_customer_id` is more likely a name in some other system.
   if (by === 'ending' && !link && copies.every(({ maker }) => maker === 'text')) return false;

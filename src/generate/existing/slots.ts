@@ -72,7 +72,8 @@ function byName(table: TargetTable, column: TargetColumn, around: Surroundings):
   if (endingOf(column.name) !== 'id' || words.length === 0) return undefined;
   const unknown: Slot = { columns: [column.name], parent: undefined, parentColumns: [], by: 'name' };
   for (const at of words.keys()) {
-    const [parent, another] = around.application.tablesCalled(singular(words.slice(at)), table);
+    const noun = singular(words.slice(at));
+    const [parent = around.filledFrom(noun), another] = around.application.tablesCalled(noun, table);
     // `customer_id` in the table of customers names the row itself.
     if (parent === table && (at === 0 || isUniqueAlone(table, column.name))) return undefined;
     if (parent) return another ? unknown : slotFor(column, parent, at === 0 ? 'name' : 'ending');

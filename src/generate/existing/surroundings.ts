@@ -17,6 +17,8 @@ export interface Surroundings {
   sourceOf(table: TableName): SourceRelation | undefined;
   /** The other way round. */
   targetOf(source: TableName): TargetTable | undefined;
+  /** The table that is filled from the source table which a word such as `customer` names. */
+  filledFrom(noun: string): TargetTable | undefined;
   /** Tells that a reference cannot be written unless this source table gets a twin. */
   want(relation: SourceRelation): void;
 }

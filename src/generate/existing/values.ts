@@ -51,6 +51,12 @@ function wayFor(
   if (target.type === 'timestamp' && kind === 'timestamptz') return then(call('utc'));
   if (target.type === 'timestamp' && kind === 'timestamp' && application.keepsUtcIn(table, target))
     return zone ? then(inZone, call('utc')) : { ...base, lacksZone: true };
+  if (target.type === 'timestamp' && kind === 'timestamp' && zone)
+    return {
+      ...base,
+      comment:
+        `${base.comment ?? ''} In the source's local time. For UTC, add .zone(${literal(zone)}).utc().`.trim(),
+    };
   if (target.type === 'date' && canHoldDays(source)) return { steps: [], maker: 'date' };
   // Django keeps no NULL in text: what is missing is empty.
   const isBlankable =

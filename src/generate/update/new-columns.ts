@@ -16,8 +16,10 @@ export interface History {
 export interface Unread {
   /** To be added. */
   readonly fresh: readonly SourceColumn[];
-  /** Taken as left out on purpose, though no comment says so. */
+  /** They were there before, and so are taken as left out on purpose. */
   readonly older: readonly SourceColumn[];
+  /** New, but named in a person's comment. */
+  readonly named: readonly SourceColumn[];
 }
 
 function mentions(comment: string, name: string): boolean {
@@ -29,18 +31,19 @@ function mentions(comment: string, name: string): boolean {
   );
 }
 
-/** Sorts the columns that are not read. One that a person's comment names is in neither list. */
+/** Sorts the columns that are not read. */
 export function unreadColumns({ columns }: SourceRelation, { read, synced, comments }: History): Unread {
   const own = comments.filter((comment) => !/^(Not paired in the|A guess:)/.test(comment));
   // A table gets its new columns at the end, so those before one that is read were there when the twin was written.
   const lastRead = columns.findLastIndex(({ name }) => read.has(name));
-  const [fresh, older]: [SourceColumn[], SourceColumn[]] = [[], []];
+  const unread: Record<keyof Unread, SourceColumn[]> = { fresh: [], older: [], named: [] };
   for (const [at, column] of columns.entries()) {
     const { name } = column;
-    if (read.has(name) || own.some((comment) => mentions(comment, name))) continue;
+    if (read.has(name)) continue;
     const isWaiting = comments.some((comment) => comment.startsWith(printable(unpairedMark('source', name))));
-    const wasThere = synced ? synced.includes(name) : at < lastRead;
-    (isWaiting || !wasThere ? fresh : older).push(column);
+    const wasThere = !isWaiting && (synced ? synced.includes(name) : at < lastRead);
+    const isNamed = own.some((comment) => mentions(comment, name));
+    unread[wasThere ? 'older' : isNamed ? 'named' : 'fresh'].push(column);
   }
-  return { fresh, older };
+  return unread;
 }

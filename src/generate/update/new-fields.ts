@@ -10,7 +10,7 @@ import { fillSlots } from '../existing/references.js';
 import { slotsOf } from '../existing/slots.js';
 import type { Surroundings } from '../existing/surroundings.js';
 import { addPairedFields } from '../existing/values.js';
-import { plainFields } from '../fields.js';
+import { inZone, plainFields } from '../fields.js';
 import { addSourceReferences } from '../source-references.js';
 
 export interface Neighbours {
@@ -50,9 +50,8 @@ export function newFields(
   if (paired) addToExistingTable(draft, paired, columns, written, around);
   else {
     // The application may have added columns of its own to the table.
-    draft.fields.push(
-      ...plainFields(columns, old, [...written, ...(table?.columns.map(({ name }) => name) ?? [])]),
-    );
+    const taken = [...written, ...(table?.columns.map(({ name }) => name) ?? [])];
+    draft.fields.push(...inZone(plainFields(columns, old, taken), relation, around));
     const foreignKeys = relation.foreignKeys.filter((key) =>
       key.columns.every((name) => names.includes(name)),
     );

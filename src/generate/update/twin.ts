@@ -20,10 +20,15 @@ export function updateTwin(
   const { spec, relation } = twin;
   const options = rewrite?.syntax.optionsOf(spec.name);
   const comments = (options && rewrite?.syntax.commentsIn(spanOf(options)).map(({ text }) => text)) ?? [];
-  const { fresh, older } = unreadColumns(relation, { ...history, comments });
-  const left = some(older.map(({ name }) => name));
-  const when = history.synced ? 'its last sync' : 'it was written';
-  const notes = left ? [`${spec.name} still leaves out ${left}, which the source had before ${when}.`] : [];
+  const { fresh, older, named } = unreadColumns(relation, { ...history, comments });
+  const leftOut = (columns: typeof older, which: string): string[] =>
+    columns.length > 0
+      ? [`${spec.name} still leaves out ${some(columns.map(({ name }) => name))}, which ${which}.`]
+      : [];
+  const notes = [
+    ...leftOut(older, `the source had before ${history.synced ? 'its last sync' : 'it was written'}`),
+    ...leftOut(named, 'a comment in it names'),
+  ];
   if (fresh.length === 0) return { notes, todo: [] };
 
   const output = spec.outputs.find(({ name }) => name === spec.name);
