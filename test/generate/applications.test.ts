@@ -209,6 +209,16 @@ describe('references', () => {
     ).toBe('7,new');
   });
 
+  test("a role is found under either name, and another system's id is no reference", async () => {
+    const { sync, rows } = await started(
+      `CREATE TABLE Customer (Id varchar(5) PRIMARY KEY, Parent_Customer_Id varchar(5) NOT NULL, Stripe_Customer_Id varchar(9) NULL, Born datetime NULL);
+     INSERT Customer VALUES ('A', '', 'cus_1', '2000-01-02T03:04:05'), ('B', 'A', NULL, NULL);`,
+      'CREATE TABLE customers (id text PRIMARY KEY, parent_id text REFERENCES customers, stripe_customer_id text, born date)',
+    );
+    expect(await sync()).toBe('synced');
+    expect(await rows('SELECT * FROM customers ORDER BY 1')).toBe('A,,cus_1,2000-01-02 B,A,,');
+  });
+
   test('tables that refer to each other, by a key that has a company in it', async () => {
     const { sync, rows } = await started(
       `CREATE TABLE Customer (Firm int, Customer_No int, Name varchar(9) NULL, Last_Invoice_No int NULL, PRIMARY KEY (Firm, Customer_No));

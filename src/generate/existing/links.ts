@@ -4,7 +4,7 @@ import { columnNamed, fieldAt, sourceKeyOf, tableId, tableOf, type Link, type Tw
 import { pairBy } from './pair-by.js';
 import { familyInSource, type Slot } from './slots.js';
 import type { Surroundings } from './surroundings.js';
-import { endingOf, fold, fullWordsOf, singular, stem, withoutTable } from './words.js';
+import { endingOf, fold, fullWordsOf, singular, stem, stemWords, withoutTable } from './words.js';
 
 // Which source columns say who a row's parent is.
 
@@ -45,11 +45,20 @@ export function declaredLinks(
 }
 
 /** The source columns that are named like a slot of one column, the likest first. */
-export function namesakesOf(twin: TwinDraft, { columns }: Slot): SourceColumn[] {
+export function namesakesOf(twin: TwinDraft, { columns, parent }: Slot): SourceColumn[] {
   const [own = '', second] = columns;
   if (second !== undefined) return [];
   const paired = columnNamed(twin.relation, fieldAt(twin, own)?.reads[0]);
-  const alike = twin.relation.columns.filter(({ name }) => stem(name) !== '' && stem(name) === stem(own));
+  // `parent` for both `parent_id` and `ParentCategoryId`.
+  const role = (name: string): string => {
+    const words = stemWords(name);
+    const namesTable =
+      words.length > 1 && singular(words.slice(-1)) === singular(fullWordsOf(parent?.name ?? '').slice(-1));
+    return singular(namesTable ? words.slice(0, -1) : words);
+  };
+  const same = (reduce: typeof stem): SourceColumn[] =>
+    twin.relation.columns.filter(({ name }) => reduce(name) !== '' && reduce(name) === reduce(own));
+  const alike = [...same(stem), ...same(role).filter(({ name }) => endingOf(name))];
   return [...new Set([...(paired ? [paired] : []), ...alike.filter(({ name }) => endingOf(name)), ...alike])];
 }
 
@@ -91,7 +100,10 @@ export function linkByName(
       around.evidence.hasOrphans(twin.relation, parent, link) === false;
     const named = links(columnsMeant(column, parent));
     const candidates = named.length > 0 ? named : links(keys.flatMap((key) => key.at(-1) ?? []));
-    const isPlain = candidates.length === 1 && (slot.by !== 'ending' || named.length > 0);
+    // Only the rows can tell `billing_customer_id` from text such as `stripe_customer_id`.
+    const isPlain =
+      candidates.length === 1 &&
+      (slot.by !== 'ending' || (named.length > 0 && familyInSource(column) !== 'text'));
     const link = isPlain ? candidates[0] : candidates.find(isWhole);
     if (link) return { ...link, guessed: true, trusted: false };
   }

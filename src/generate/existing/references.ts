@@ -164,8 +164,11 @@ function holdBack(twin: TwinDraft, slot: Slot, link: FoundLink | undefined, arou
   if (reads.length === 0) return columns.some((name) => !fieldAt(twin, name));
   const holds = `${own.join(', ')} holds the ids of ${parent ? labelOf(parent) : 'some other table'}, not the source's`;
   for (const read of reads) twin.reasons.set(read, `${holds}, so it needs a t.ref(…).`);
-  twin.todo.push(
-    `${reads.join(', ')} is not synced: ${holds}. Give the parent a twin, and this twin a t.ref(…) to it.`,
-  );
+  const parentTwin = parent && around.twinAt(parent);
+  const first =
+    parentTwin && link
+      ? `Have ${parentTwin.identifier} map ${link.parentColumns.join(', ')}`
+      : 'Give the parent a twin if it has none';
+  twin.todo.push(`${reads.join(', ')} is not synced: ${holds}. ${first}, and add a t.ref(…) to it.`);
   return true;
 }

@@ -57,6 +57,11 @@ function wayFor(
       comment:
         `${base.comment ?? ''} In the source's local time. For UTC, add .zone(${literal(zone)}).utc().`.trim(),
     };
+  if (target.type === 'date' && kind === 'timestamp')
+    return {
+      steps: [call('as', "'date'")],
+      comment: `Cut to the day, which is all that ${target.name} keeps.`,
+    };
   if (target.type === 'date' && canHoldDays(source)) return { steps: [], maker: 'date' };
   // Django keeps no NULL in text: what is missing is empty.
   const isBlankable =

@@ -48,8 +48,12 @@ export class Rewrite {
       imports.push(...importLines([exported], from));
       return exported;
     };
-    // It may come from `require`, or from a file of the project's that passes it on.
-    const t = fields.length === 0 || /(?<![\w.$])t\.\w+\(/.test(syntax.text) ? 't' : nameFor('t', 'twinsync');
+    // It may also come from `require`, a namespace, or a file of the project's that passes it on.
+    const inUse = /(?<![\w.$])((?:\w+\.)?t)\.\w+\(/.exec(syntax.text)?.[1];
+    const t =
+      fields.length === 0
+        ? 't'
+        : (syntax.localName('t', (from) => from === 'twinsync') ?? inUse ?? nameFor('t', 'twinsync'));
     if (t === undefined) return 'the file does not import t';
     const names = new Map(
       parentsOf(fields).map((parent) => [
