@@ -10,7 +10,9 @@ export function laterWrites(variable: Variable, start: number): Mention[] {
   return variable.mentions.filter(({ writes, scope, site }) => {
     if (!writes) return false;
     if (writes !== 'variable') return runsWith(scope) !== home;
-    return bodyAround(scope) !== home || (site.node.start > start && !declaresEnum(site));
+    return (
+      bodyAround(scope) !== home || (site.node.start > start && !declaresEnum(site) && !decoratesClass(site))
+    );
   });
 }
 
@@ -54,5 +56,15 @@ function declaresEnum({ parent }: Site): boolean {
     either?.node.type === 'LogicalExpression' &&
     call?.type === 'CallExpression' &&
     call.callee.type === 'FunctionExpression'
+  );
+}
+
+/** TypeScript assigns a decorated class to its name again, as `A = A_1 = __decorate(…)` or `A = _classThis`. */
+function decoratesClass({ parent }: Site): boolean {
+  let value = parent?.node;
+  while (value?.type === 'AssignmentExpression') value = value.right;
+  const source = value?.type === 'MemberExpression' ? value.object : value;
+  return /^(?:__decorate|_classThis|_classDescriptor)/.test(
+    calleeOf(source) ?? (source && nameOf(source, false)) ?? '',
   );
 }
