@@ -110,6 +110,6 @@ export function newColumns({ selection }: SourcedTwin, was: SyncedWith): Warning
     .filter((column) => !Object.hasOwn(was.columns, column.name) && !read.includes(column))
     .map(({ name }) => ({
       message: `${selection.relation.label} has a new column, ${name}, that is not synced.`,
-      remedy: 'Add a field for it if you want it.',
+      remedy: 'If you want it, run `twinsync init --update`, or add a field for it.',
     }));
 }
