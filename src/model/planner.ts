@@ -54,10 +54,25 @@ function planField(planner: Planner, declared: Slot, given: FieldDefinition, use
   }
   const value = planValue(slot.place, field);
   const { kind, choices, shapedLike, reads, bind } = value;
+  const [step = 'whole', another] = steps.map(({ name }) => name);
+  const isVerbatim =
+    origin.from === 'column' && !another && (step === 'whole' || step === 'trim' || step === 'trimEnd');
+  const verbatim = isVerbatim ? step : undefined;
   const names = { name: slot.name, column: slot.columns.join() };
   const type = sqlType === undefined ? undefined : parseSqlType(slot.place, sqlType);
   return {
-    spec: { is: 'value', ...names, kind, nullable, sqlType: type, choices, shapedLike, reads, bind },
+    spec: {
+      is: 'value',
+      ...names,
+      kind,
+      nullable,
+      sqlType: type,
+      choices,
+      shapedLike,
+      verbatim,
+      reads,
+      bind,
+    },
     identity: { origin, steps, nullable },
     value,
   };
@@ -89,7 +104,14 @@ function planByCase(planner: Planner, slot: Slot, use: Use): FieldPlan {
     };
   };
   const reads = readsOf(cases.flatMap(({ plan, test }) => [test, plan.spec]));
-  const spec = { ...first.spec, ...(cases.length > 1 && widened(specs)), nullable: true, reads, bind };
+  const spec = {
+    ...first.spec,
+    ...(cases.length > 1 && widened(specs)),
+    nullable: true,
+    verbatim: undefined,
+    reads,
+    bind,
+  };
   return {
     spec: spec as FieldPlan['spec'],
     identity: cases.map(({ plan, test }) => [test.identity, plan.identity]),

@@ -54,6 +54,8 @@ export interface ValueSpec extends Mapped {
   readonly choices?: readonly string[];
   /** The source column whose length, precision and collation still describe the value. */
   readonly shapedLike?: string;
+  /** It gives the value of its one column as it is, or only trimmed. */
+  readonly verbatim?: 'whole' | 'trim' | 'trimEnd';
   readonly reads: readonly string[];
   /** The field's own work on one value of each column in `reads`, or on none. */
   readonly bind: Binder<MappedValue>;

@@ -10,6 +10,7 @@ import type { Designer } from './design.js';
 import type { PlanningContext } from './finders.js';
 import { misfits } from './fit.js';
 import { planOutput } from './output.js';
+import { shortCutsFor } from './short-cuts.js';
 import { noting, type SourcedTwin } from './source-side.js';
 import { hashOf, newColumns, syncedWithOf, tablesUsedBy } from './synced-with.js';
 import type { TwinPlan } from './types.js';
@@ -67,6 +68,7 @@ export function planTwin(
     keyIsDeclared,
     keyOf,
     outputs,
+    shortCuts: shortCutsFor(outputs, selection, locate),
     tables: tablesUsedBy(outputs).map(([table]) => table),
     needs: needsOf(context, spec, [...syncedWith.bySourceKey, ...(was?.bySourceKey ?? [])]),
     syncedWith,

@@ -5,6 +5,7 @@ import type { Feed, Selection, Source, Warning } from '../source/types.js';
 import type { Link } from '../state/links.js';
 import type { RewrittenColumn } from '../state/rewrites.js';
 import type { SyncedWith } from '../state/synced-with.js';
+import type { CopiedColumn } from '../target/binary/columns.js';
 import type { TargetColumn, TargetTable } from '../target/catalog.js';
 import type { Closure } from '../target/closure.js';
 import type { TableChange } from '../target/ddl.js';
@@ -77,6 +78,15 @@ export interface OutputPlan {
   canMove: boolean;
 }
 
+/** What lets a scan do less than map and compare every row. */
+export interface ShortCuts {
+  readonly sourceKeyIsNumber: boolean;
+  /** The twin has one table, whose key is that very number. */
+  readonly keyIsSameNumber: boolean;
+  /** Where a row of its one table is nothing but source columns as they are: which, for each of its own. */
+  readonly copied?: readonly CopiedColumn[];
+}
+
 export interface TwinPlan {
   /** 0 until it is registered. */
   readonly id: number;
@@ -90,6 +100,7 @@ export interface TwinPlan {
   /** The folded, packed key of a row or of a key. */
   readonly keyOf: (row: SourceRow) => string;
   readonly outputs: readonly OutputPlan[];
+  readonly shortCuts: ShortCuts;
   /** The target tables that it writes or searches. */
   readonly tables: readonly TargetTable[];
   /** The twins that it cannot run without. */

@@ -21,7 +21,7 @@ const TABLE: Record<keyof Tuning, [initial: number, min: number, max: number, de
   concurrency: [4, 1, 256, 'Jobs that one process runs at once'],
   sourceConnections: [4, 1, 256, 'Connections that one process opens to one source database'],
   batchRows: [1000, 1, 1_000_000, 'Most rows in one batch'],
-  batchBytes: [4 * MB, 1024, 256 * MB, 'Most bytes in one batch; a larger row travels alone'],
+  batchBytes: [4 * MB, 1024, 256 * MB, 'A batch ends with the row that brings it to this many bytes'],
   maxRowBytes: [64 * MB, 1024, 250 * MB, 'The largest row that is synced; a larger one is parked'],
   rangeRows: [100_000, 1, 100_000_000, 'Rows in one range of a scan'],
   pollIntervalMs: [250, 10, HOUR, 'Time between looks for changes'],

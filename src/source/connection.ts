@@ -1,11 +1,12 @@
 import type { config as Config, ConnectionPool, Request, Transaction } from 'mssql';
 import type { Connection as Wire } from 'tedious';
 import { TwinsyncError } from '../common/errors.js';
-import type { SourceRow } from '../common/values.js';
+import { required } from '../common/required.js';
 import type { SourceEndpoint, Tuning } from '../settings/types.js';
-import { BatchQueue, type Cells } from './batch-queue.js';
 import { connectFailure, readFailure, silenceFailure } from './errors.js';
+import { type StreamHost, streamResult } from './row-stream.js';
 import { type Parameter, Parameters } from './sql.js';
+import type { RawRows } from './tds/result-reader.js';
 import { watchForSilence } from './watchdog.js';
 
 export type Driver = typeof import('mssql');
@@ -24,7 +25,7 @@ export class Connection {
   private transaction: Transaction | undefined;
   private levelIsSnapshot = false;
   private streaming = false;
-  private rowsSeen = 0;
+  private packetsRead = 0;
   private broken: TwinsyncError | undefined;
   private readonly waiters = new Set<(error: TwinsyncError) => void>();
 
@@ -115,63 +116,27 @@ export class Connection {
     );
   }
 
-  /**
-   * Reads one batch ahead of the consumer. Leaving the loop cancels the request. Rows are decoded as they
-   * arrive, so that the driver's cells die young; `decode` runs inside the driver, and must not throw.
-   */
-  async *stream(
-    sql: string,
-    parameters: Parameters,
-    decode: (cells: Cells) => SourceRow,
-  ): AsyncGenerator<SourceRow[]> {
+  /** The rows of one SELECT as they came, in batches. Leaving the loop cancels the request. */
+  async *stream(sql: string, parameters: Parameters): AsyncGenerator<RawRows> {
     const request = this.request(parameters);
-    const queue = new BatchQueue(this.tuning);
-    const state: { done: boolean; abandoned: boolean; error?: unknown } = { done: false, abandoned: false };
-    let wake = (): void => undefined;
-    const news = (): Promise<void> => this.answer(new Promise((resolve) => (wake = resolve)));
-    const finish = (): void => {
-      state.done = true;
-      queue.flush();
-      wake();
+    const host: StreamHost = {
+      wire: required(this.wire, 'an open connection'),
+      limits: this.tuning,
+      answer: (pending) => this.answer(pending),
+      fail: (fault) => this.kill(this.failure(fault)),
+      onProgress: () => this.packetsRead++,
     };
-
-    request.stream = true;
-    request.arrayRowMode = true;
-    request.on('row', (cells: Cells) => {
-      if (state.abandoned) return;
-      this.rowsSeen++;
-      queue.add(decode(cells), cells);
-      if (!queue.hasBatch) return;
-      request.pause();
-      wake();
-    });
-    // In this mode the promise resolves even after a failure, which arrives only as an event.
-    request.on('error', (error) => (state.error ??= error));
     this.streaming = true;
-    request.query(sql).then(finish, (error: unknown) => {
-      state.error ??= error;
-      finish();
-    });
-
     try {
-      for (;;) {
-        if (this.broken) throw this.broken;
-        if (state.done && state.error !== undefined) throw this.noted(state.error);
-        const batch = queue.take();
-        if (!queue.hasBatch) request.resume();
-        if (batch) yield batch;
-        else if (state.done) return;
-        else await news();
-      }
+      yield* streamResult(host, request, sql);
     } finally {
-      if (!state.done && !this.broken) {
-        state.abandoned = true;
-        request.cancel();
-        request.resume();
-        await news().catch(() => undefined); // A failure has broken the connection, and meets its next user.
-      }
       this.streaming = false;
     }
+  }
+
+  /** Names a failure of a read on this connection. */
+  failure(thrown: unknown): TwinsyncError {
+    return readFailure(thrown, this.endpoint.label);
   }
 
   /** Ends whatever is under way with `reason`, without waiting for the server. */
@@ -243,7 +208,7 @@ export class Connection {
     const { silenceTimeoutMs } = this.tuning;
     const stopWatching = watchForSilence(
       silenceTimeoutMs,
-      () => this.rowsSeen + (this.wire?.socket?.bytesRead ?? 0),
+      () => this.packetsRead + (this.wire?.socket?.bytesRead ?? 0),
       () => this.kill(silenceFailure(this.endpoint.label, silenceTimeoutMs)),
     );
     let waiter: (error: TwinsyncError) => void;
@@ -262,9 +227,5 @@ export class Connection {
     const failure = this.failure(thrown);
     if (failure.code === 'SOURCE_UNREACHABLE') this.kill(failure);
     return failure;
-  }
-
-  private failure(thrown: unknown): TwinsyncError {
-    return readFailure(thrown, this.endpoint.label);
   }
 }

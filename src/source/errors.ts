@@ -1,4 +1,5 @@
 import { type ErrorCode, messageOf, TwinsyncError } from '../common/errors.js';
+import { MalformedResult, UnexpectedType } from './tds/faults.js';
 
 interface Verdict {
   readonly code: ErrorCode;
@@ -19,6 +20,11 @@ const UNREACHABLE: Verdict = {
   says: 'cannot be reached',
   remedy:
     'Check the host and port in SOURCE_URL, that SQL Server is running, and that it accepts TCP connections.',
+};
+const GARBLED: Verdict = {
+  code: 'SOURCE_UNREACHABLE',
+  says: 'sent an answer that cannot be read',
+  remedy: 'It is tried again. If it lasts, look at what lies between twinsync and the server, and report it.',
 };
 const BUSY: Verdict = {
   code: 'SOURCE_BUSY',
@@ -102,6 +108,8 @@ const COMPILE_ERRORS = new Set([102, 105, 156, 195, 209, 1033, 4104, 4121, 8155,
 /** A failure of a request on an open connection. The driver's error is not kept, as it may quote a row. */
 export function readFailure(thrown: unknown, label: string): TwinsyncError {
   if (thrown instanceof TwinsyncError) return thrown;
+  if (thrown instanceof MalformedResult) return failure(GARBLED, label, `${thrown.message}.`);
+  if (thrown instanceof UnexpectedType) return failure(CHANGED, label, `it sent ${thrown.message}.`);
   const [cause] = detailsOf(thrown).precedingErrors ?? [];
   if (cause) return readFailure(cause, label);
   const { number, code, class: severity = 0 } = detailsOf(thrown);

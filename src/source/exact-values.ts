@@ -1,84 +1,54 @@
-import type { SourceColumn, SourceValue } from '../common/values.js';
+import type { SourceColumn } from '../common/values.js';
 import type { Parameters } from './sql.js';
 
-// The driver reads decimals as doubles and times as Dates, so the server turns them into text first. Only default
-// styles are used: they ignore the login's language, and SQL Server and Babelfish agree on them.
-
-/** How a column is selected so that nothing is lost. */
+/** How a column is selected. Most are taken as they are, and their bytes decoded here. */
 export interface Reading {
   readonly sql: string;
-  /** Present where the server's text for `sql` is exact, short and never empty, and so can share a cell. */
-  readonly parse?: (text: string) => SourceValue;
+  /** The column as the catalog describes it, where the value is one's own. */
+  readonly column?: SourceColumn;
 }
 
 export const INTEGER_TYPES = new Set(['tinyint', 'smallint', 'int', 'bigint']);
 const BINARY_TYPES = new Set(['binary', 'varbinary', 'rowversion']);
 const NATIVE_TYPES = new Set([
-  'real',
-  'float',
-  'nchar',
-  'nvarchar',
-  'ntext',
-  'xml',
-  'binary',
-  'varbinary',
-  'image',
+  ...INTEGER_TYPES,
+  ...['bit', 'real', 'float', 'decimal', 'numeric', 'money', 'smallmoney', 'uniqueidentifier'],
+  ...['date', 'time', 'smalldatetime', 'datetime2', 'datetimeoffset'],
+  ...['ntext', 'xml', 'binary', 'varbinary', 'image'],
 ]);
 
-/** `lengthIsSure` is false for a view, whose recorded lengths go stale when its tables change. */
-export function readingOf(column: SourceColumn, sql: string, lengthIsSure: boolean): Reading {
-  const { type, scale } = column;
+/** `typeIsSure` is false for a view, whose recorded types go stale when its tables change. */
+export function readingOf(column: SourceColumn, sql: string, typeIsSure: boolean): Reading {
+  return { sql: selected(column, sql, typeIsSure), column };
+}
+
+function selected({ type, length }: SourceColumn, sql: string, typeIsSure: boolean): string {
   switch (type) {
-    case 'bit':
-      return { sql, parse: (text) => text === '1' };
-    case 'tinyint':
-    case 'smallint':
-    case 'int':
-      return { sql, parse: Number };
-    case 'bigint':
-    case 'date':
-      return { sql, parse: (text) => text };
-    case 'decimal':
-    case 'numeric':
-      return { sql, parse: (text) => decimalAtScale(text, scale) };
-    case 'money':
-    case 'smallmoney':
-      return { sql: `CAST(${sql} AS decimal(19,4))`, parse: (text) => decimalAtScale(text, 4) };
-    case 'time':
-      return { sql, parse: (text) => timeAtScale(text, scale) };
     case 'datetime':
-    case 'smalldatetime':
-      return { sql: `CAST(${sql} AS datetime2(3))`, parse: (text) => timestampAtScale(text, scale) };
-    case 'datetime2':
-      return { sql, parse: (text) => timestampAtScale(text, scale) };
-    case 'datetimeoffset':
-      return {
-        sql,
-        parse: (text) => timestampAtScale(text.slice(0, -6).trimEnd(), scale) + text.slice(-6),
-      };
-    case 'uniqueidentifier':
-      return { sql, parse: (text) => text.toLowerCase() };
+      // Babelfish keeps milliseconds in it, which the wire's three-hundredths of a second would round.
+      return `CAST(${sql} AS datetime2(3))`;
+    case 'nchar':
+    case 'nvarchar':
+      return typeIsSure ? sql : `CAST(${sql} AS nvarchar(max))`;
     case 'char':
-    case 'varchar': {
-      // The server knows every code page; the driver does not. A `max` value costs more to send and to parse.
-      const short = lengthIsSure && column.length !== null && column.length <= 4000;
-      return { sql: `CAST(${sql} AS nvarchar(${short ? 4000 : 'max'}))` };
-    }
+    case 'varchar':
+      // Only the server knows every code page. A `max` value costs more to send.
+      return `CAST(${sql} AS nvarchar(${typeIsSure && length !== null && length <= 4000 ? 4000 : 'max'}))`;
     case 'text':
     case 'json':
     case 'vector':
-      return { sql: `CAST(${sql} AS nvarchar(max))` };
+      return `CAST(${sql} AS nvarchar(max))`;
     case 'hierarchyid':
-      return { sql: `CAST(${sql} AS nvarchar(4000))` };
+      return `CAST(${sql} AS nvarchar(4000))`;
     case 'rowversion':
-      return { sql: `CAST(${sql} AS binary(8))` };
+      return `CAST(${sql} AS binary(8))`;
     case 'geography':
     case 'geometry':
-      return { sql: `N'SRID=' + CAST(${sql}.STSrid AS nvarchar(12)) + N';' + ${sql}.AsTextZM()` };
+      return `N'SRID=' + CAST(${sql}.STSrid AS nvarchar(12)) + N';' + ${sql}.AsTextZM()`;
     case 'sql_variant':
-      return { sql: variantAsText(sql) };
+      return variantAsText(sql);
     default:
-      return { sql: NATIVE_TYPES.has(type) ? sql : `CAST(${sql} AS varbinary(max))` };
+      return NATIVE_TYPES.has(type) ? sql : `CAST(${sql} AS varbinary(max))`;
   }
 }
 
@@ -137,28 +107,4 @@ export function variantAsText(sql: string): string {
     ([types, text]) => `WHEN ${baseType} IN (${types}) THEN CAST(${text} AS nvarchar(max))`,
   );
   return `CASE ${branches.join(' ')} ELSE CAST(${sql} AS nvarchar(max)) END`;
-}
-
-/** Adds or drops trailing zeros to reach the scale. No other digit is ever dropped. */
-function fractionAtScale(text: string, point: number, scale: number): string {
-  const wanted = scale === 0 ? point : point + 1 + scale;
-  if (text.length === wanted) return text;
-  const digits = text
-    .slice(point + 1)
-    .replace(/0+$/, '')
-    .padEnd(scale, '0');
-  return digits === '' ? text.slice(0, point) : `${text.slice(0, point)}.${digits}`;
-}
-
-function decimalAtScale(text: string, scale: number): string {
-  const point = text.indexOf('.');
-  return fractionAtScale(text, point < 0 ? text.length : point, scale);
-}
-
-function timeAtScale(text: string, scale: number): string {
-  return fractionAtScale(text, 8, scale);
-}
-
-function timestampAtScale(text: string, scale: number): string {
-  return `${text.slice(0, 10)}T${timeAtScale(text.slice(11), scale)}`;
 }

@@ -4,7 +4,7 @@ import type { Connection } from './connection.js';
 import { INTEGER_TYPES } from './exact-values.js';
 import { rangeConditions } from './key-conditions.js';
 import { keyText, NULL_IN_KEY } from './keys.js';
-import { allRows, readingsOf, streamRows, streamSelection } from './row-codec.js';
+import { allRows, decoded, readingsOf, streamRows, streamSelection } from './row-codec.js';
 import { columnList, columnSql, Parameters, quote, relationSql, whereSql } from './sql.js';
 import type { KeyRange, KeyText, Selection } from './types.js';
 
@@ -70,7 +70,7 @@ async function nextBound(
   const parameters = new Parameters();
   const where = whereSql(rangeConditions(keys.key, { after, upTo: null }, parameters));
   const clauses = `${where} ORDER BY ${columnList(keys.key)} OFFSET ${rowsEach - 1} ROWS FETCH NEXT 2 ROWS ONLY`;
-  // The inner query keeps the server from turning every key that it skips into text.
+  // The inner query keeps the server from converting every key that it skips.
   const page = `(SELECT ${columnList(keys.key)} FROM ${relationSql(keys.relation)} AS x${clauses})`;
   const rest = `FROM ${page} AS x ORDER BY ${columnList(keys.key)}`;
   const [bound, beyond] = await allRows(
@@ -113,7 +113,9 @@ async function boundsInOnePass(
     FROM ${relationSql(keys.relation)} AS x`;
   const relation = { ...keys.relation, table: undefined, query: numbered };
   const clauses = ` WHERE x.${place} % ${rowsEach} = 0 ORDER BY x.${place}`;
-  const rows = await allRows(streamSelection(connection, { ...keys, relation }, clauses, new Parameters()));
+  const rows = await allRows(
+    decoded(streamSelection(connection, { ...keys, relation }, clauses, new Parameters())),
+  );
   const stride = Math.ceil((rows.length + 1) / MOST_UNINDEXED_RANGES);
   return rows.filter((_, index) => (index + 1) % stride === 0).map((row) => keyText(keys, row));
 }

@@ -1,56 +1,31 @@
 import type { SourceColumn, SourceRow, SourceValue } from '../common/values.js';
-import type { Cells } from './batch-queue.js';
 import type { Connection } from './connection.js';
+import { declaredDecoder } from './declared-values.js';
 import { type Reading, readingOf } from './exact-values.js';
-import { chunksOf, columnSql, type Parameters, relationSql } from './sql.js';
-import type { Selection, SourceRelation } from './types.js';
+import { columnSql, type Parameters, relationSql } from './sql.js';
+import { MalformedResult } from './tds/faults.js';
+import type { RawRows } from './tds/result-reader.js';
+import type { ValueDecoder } from './tds/values.js';
+import type { RowBatch, Selection, SourceRelation } from './types.js';
 
-/** A select list, and the way from its cells to exact values. */
-export interface RowCodec {
-  readonly selectList: string;
-  readonly decode: (cells: Cells) => SourceValue[];
-}
-
-const SEPARATOR = '|';
-/** Keeps CONCAT within the arguments that any server allows, and its result within 4,000 characters. */
-const VALUES_PER_CELL = 48;
-
-/**
- * The driver's cost is per cell, so the server joins the non-text values into one. None of them is empty or
- * holds the separator, and CONCAT writes NULL as nothing.
- */
-function rowCodec(readings: readonly Reading[]): RowCodec {
-  const placed = readings.map(({ sql, parse }, place) => ({ sql, parse, place }));
-  const whole = placed.filter(({ parse }) => !parse);
-  const joined = chunksOf(
-    placed.flatMap(({ sql, parse, place }) => (parse ? [{ sql, parse, place }] : [])),
-    VALUES_PER_CELL,
-  );
-  const joinedSql = joined.map((parts) => {
-    const list = parts.map(({ sql }) => `${sql}, '${SEPARATOR}'`).join(', ');
-    return `CAST(CONCAT(${list}) AS nvarchar(4000))`; // The driver decodes varchar more slowly.
-  });
-  const blank = readings.map((): SourceValue => null);
-
-  return {
-    selectList: [...whole.map(({ sql }) => sql), ...joinedSql].join(', ') || '1',
-    decode(cells) {
-      const row = blank.slice();
-      let cell = 0;
-      for (const { place } of whole) row[place] = cells[cell++] ?? null;
-      for (const parts of joined) {
-        const text = cells[cell++];
-        if (typeof text !== 'string') continue;
-        let start = 0;
-        for (const { place, parse } of parts) {
-          const end = text.indexOf(SEPARATOR, start);
-          if (end > start) row[place] = parse(text.slice(start, end));
-          start = end + 1;
-        }
-      }
-      return row;
-    },
-  };
+/** The values of the first columns, one for each decoder. */
+export function decodeRows(
+  { columns, count, bytes, cells }: RawRows,
+  decoders: readonly ValueDecoder[],
+  first = 0,
+  end = count,
+): SourceRow[] {
+  const rows: SourceRow[] = [];
+  const blank = decoders.map((): SourceValue => null);
+  for (let index = first; index < end; index++) {
+    const row = blank.slice();
+    for (let column = 0, cell = 2 * index * columns.length; column < decoders.length; column++, cell += 2) {
+      const length = cells[cell + 1] as number;
+      if (length >= 0) row[column] = (decoders[column] as ValueDecoder)(bytes, cells[cell] as number, length);
+    }
+    rows.push(row);
+  }
+  return rows;
 }
 
 export function readingsOf(
@@ -65,15 +40,41 @@ export function selectedColumns(selection: Selection): SourceColumn[] {
   return [...selection.key, ...selection.others];
 }
 
-/** Streams `SELECT <readings> <rest>`. */
+/** Streams `SELECT <readings> <rest>`. A batch is decoded only when it is asked to be. */
+async function* streamBatches(
+  connection: Connection,
+  readings: readonly Reading[],
+  rest: string,
+  parameters: Parameters,
+): AsyncGenerator<RowBatch> {
+  const selectList = readings.map(({ sql }) => sql).join(', ') || '1';
+  let decoders: ValueDecoder[] | undefined;
+  for await (const raw of connection.stream(`SELECT ${selectList} ${rest}`, parameters)) {
+    if (raw.columns.length !== Math.max(1, readings.length))
+      throw connection.failure(new MalformedResult('it has other columns than were asked for'));
+    const all = (decoders ??= raw.columns.map((wire, at) => declaredDecoder(readings[at]?.column, wire)));
+    const rows = (width = readings.length, first?: number, end?: number): SourceRow[] => {
+      try {
+        return decodeRows(raw, all.slice(0, width), first, end);
+      } catch (fault) {
+        throw connection.failure(fault);
+      }
+    };
+    yield { raw, rows };
+  }
+}
+
+export async function* decoded(batches: AsyncIterable<RowBatch>): AsyncGenerator<SourceRow[]> {
+  for await (const batch of batches) yield batch.rows();
+}
+
 export function streamRows(
   connection: Connection,
   readings: readonly Reading[],
   rest: string,
   parameters: Parameters,
 ): AsyncGenerator<SourceRow[]> {
-  const { selectList, decode } = rowCodec(readings);
-  return connection.stream(`SELECT ${selectList} ${rest}`, parameters, decode);
+  return decoded(streamBatches(connection, readings, rest, parameters));
 }
 
 /** Streams a selection's rows; `clauses` follows the FROM clause. */
@@ -82,10 +83,10 @@ export function streamSelection(
   selection: Selection,
   clauses: string,
   parameters: Parameters,
-): AsyncGenerator<SourceRow[]> {
+): AsyncGenerator<RowBatch> {
   const { relation } = selection;
   const readings = readingsOf(relation, selectedColumns(selection));
-  return streamRows(connection, readings, `FROM ${relationSql(relation)} AS x${clauses}`, parameters);
+  return streamBatches(connection, readings, `FROM ${relationSql(relation)} AS x${clauses}`, parameters);
 }
 
 export async function allRows(batches: AsyncIterable<SourceRow[]>): Promise<SourceRow[]> {

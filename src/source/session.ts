@@ -3,7 +3,7 @@ import type { Connection } from './connection.js';
 import { allowsSnapshot } from './database.js';
 import { keysCondition, rangeConditions } from './key-conditions.js';
 import { keyIdentifier } from './keys.js';
-import { streamSelection } from './row-codec.js';
+import { decoded, streamSelection } from './row-codec.js';
 import { chunksOf, columnList, Parameters, whereSql } from './sql.js';
 import type { KeyText, SourceSession } from './types.js';
 
@@ -15,16 +15,18 @@ export async function beginSession(connection: Connection): Promise<SourceSessio
   const consistent = await allowsSnapshot(connection);
   if (consistent) await connection.beginSnapshot();
 
+  const readBatches: SourceSession['readBatches'] = (selection, range) => {
+    const { key } = selection;
+    const parameters = new Parameters();
+    // Outside a snapshot, a scan of some other index could miss or repeat a row that an update moves within it.
+    const order = consistent || key.length === 0 ? '' : ` ORDER BY ${columnList(key)}`;
+    const where = whereSql(rangeConditions(key, range, parameters));
+    return streamSelection(connection, selection, where + order, parameters);
+  };
   return {
     consistent,
-    readRange(selection, range) {
-      const { key } = selection;
-      const parameters = new Parameters();
-      // Outside a snapshot, a scan of some other index could miss or repeat a row that an update moves within it.
-      const order = consistent || key.length === 0 ? '' : ` ORDER BY ${columnList(key)}`;
-      const where = whereSql(rangeConditions(key, range, parameters));
-      return streamSelection(connection, selection, where + order, parameters);
-    },
+    readBatches,
+    readRange: (selection, range) => decoded(readBatches(selection, range)),
     async *readKeys(selection, keys) {
       const identify = keyIdentifier(selection);
       const distinct = [...new Map(keys.map((key) => [identify(key), key])).values()];
@@ -32,7 +34,7 @@ export async function beginSession(connection: Connection): Promise<SourceSessio
       for (const chunk of chunksOf(distinct, most)) {
         const parameters = new Parameters();
         const condition = keysCondition(selection.key, padded(chunk, most), parameters);
-        yield* streamSelection(connection, selection, whereSql([condition]), parameters);
+        yield* decoded(streamSelection(connection, selection, whereSql([condition]), parameters));
       }
     },
     assertUnchanged: (selections) => assertUnchanged(connection, selections),

@@ -1,5 +1,6 @@
 import type { SourceColumn, SourceRow, TableName } from '../common/values.js';
 import type { FeedChoice } from '../model/spec.js';
+import type { RawRows } from './tds/result-reader.js';
 
 export interface SourceKey {
   readonly primary: boolean;
@@ -67,11 +68,20 @@ export interface ChangeOrigin {
   readonly inserted: boolean;
 }
 
+/** Rows that have arrived, and have not been decoded yet. */
+export interface RowBatch {
+  readonly raw: RawRows;
+  /** With all their values, or the first `width` of each; from the row `first` up to but without `end`. */
+  readonly rows: (width?: number, first?: number, end?: number) => SourceRow[];
+}
+
 /** Reads on one connection, one at a time. Batches are bounded by rows and by bytes. */
 export interface SourceSession {
   /** Whether everything read in this session shows one moment. */
   readonly consistent: boolean;
   readRange(selection: Selection, range: KeyRange): AsyncIterable<readonly SourceRow[]>;
+  /** The same, for a caller that can make do with their bytes. */
+  readBatches(selection: Selection, range: KeyRange): AsyncIterable<RowBatch>;
   /** The rows that have these keys now, matched as the source matches them; absent keys give nothing. */
   readKeys(selection: Selection, keys: readonly KeyText[]): AsyncIterable<readonly SourceRow[]>;
   /** Throws SOURCE_SCHEMA_CHANGED when a selected column is gone, replaced, or not of the planned type. */

@@ -12,7 +12,7 @@ import {
   quoteText,
 } from '../target/sql.js';
 import type { Transaction } from '../target/transaction.js';
-import { TARGET_KEY } from './key-map.js';
+import { entriesOf, TARGET_KEY } from './key-map.js';
 import { hasKey } from './keys.js';
 
 // Damage that shows within the target alone. Each search is one statement, and a sync commits rows, entries and
@@ -35,7 +35,7 @@ const textsOf = (alias: string, columns: readonly TargetColumn[]): string =>
 /** SQL that holds for a row `t` that one of the outputs has written. */
 function isWrittenBy(outputs: string, { key }: Layout): string {
   return `EXISTS (SELECT FROM (
-    SELECT ${TARGET_KEY} AS target_key FROM twinsync.key_map m WHERE output IN (${outputs}) UNION ALL
+    SELECT ${TARGET_KEY} AS target_key FROM ${entriesOf(`ARRAY[${outputs}]`)} UNION ALL
     SELECT target_key FROM twinsync.leaving WHERE output IN (${outputs}) AND state <> 'foreign') e
     WHERE ${hasKey('t', key, 'e.target_key')})`;
 }

@@ -1,9 +1,20 @@
 import { required } from '../common/required.js';
 import type { TargetColumn, TargetTable } from '../target/catalog.js';
 import type { KeyedTable } from '../target/rows.js';
-import { arrayLiteral, copyText, quoteName, quoteTable } from '../target/sql.js';
+import { arrayLiteral, quoteName, quoteTable } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
+import {
+  addRows,
+  countInRuns,
+  entriesInRuns,
+  findRuns,
+  openAllRuns,
+  openRuns,
+  rowsFor,
+  runWith,
+} from './key-runs.js';
 import { hasKey } from './keys.js';
+import { covers, numberOf, runsOf } from './runs.js';
 
 /**
  * Says that a target row is twinsync's, and which source row it came from. A target key or normalised key that equals
@@ -20,11 +31,28 @@ export interface Entry {
 export const TARGET_KEY = 'coalesce(m.target_key, m.source_key)';
 export const NORMALISED_KEY = 'coalesce(m.claim, m.source_key)';
 
+const COLUMNS = 'output, source_key, target_key, claim';
+
+/** SQL for all the entries `m` of some outputs. */
+export function entriesOf(outputs: string): string {
+  return `(SELECT ${COLUMNS} FROM twinsync.key_map WHERE output = ANY(${outputs}) UNION ALL ${entriesInRuns(outputs)}) m`;
+}
+
 /** SQL for the entries `m` of some outputs that hold a normalised key, with one index probe for each way to store it. */
 export function holdersOf(outputs: string, key: string): string {
-  return `LATERAL (SELECT * FROM twinsync.key_map WHERE output = ANY(${outputs}) AND claim = ${key} UNION ALL
-    SELECT * FROM twinsync.key_map WHERE output = ANY(${outputs}) AND source_key = ${key} AND claim IS NULL) m`;
+  return `LATERAL (SELECT ${COLUMNS} FROM twinsync.key_map WHERE output = ANY(${outputs}) AND claim = ${key} UNION ALL
+    SELECT ${COLUMNS} FROM twinsync.key_map WHERE output = ANY(${outputs}) AND source_key = ${key} AND claim IS NULL UNION ALL
+    SELECT o, ${key}, NULL, NULL FROM unnest(${outputs}::int[]) o, LATERAL (${runWith('o', key)}) r) m`;
 }
+
+/** SQL for the entry `m` of the output `$1` with a source key. */
+const entryWith = (key: string): string => `LATERAL (
+  SELECT ${COLUMNS} FROM twinsync.key_map WHERE output = $1 AND source_key = ${key} UNION ALL
+  SELECT $1, ${key}, NULL, NULL FROM (${runWith('$1::int', key)}) r LIMIT 1) m`;
+
+/** NaN for an entry that cannot be part of a run. */
+const numberIn = ({ sourceKey, targetKey, normalisedKey }: Entry): number =>
+  sourceKey === targetKey && sourceKey === normalisedKey ? numberOf(sourceKey) : NaN;
 
 const unlessSame = (key: string, { sourceKey }: Entry): string | null => (key === sourceKey ? null : key);
 
@@ -44,19 +72,26 @@ export interface Unrecorded {
 }
 
 /** Those of the entries that the map lacks or has otherwise. */
-export function findUnrecorded(
+export async function findUnrecorded(
   db: Queryable,
   output: number,
   entries: readonly Entry[],
 ): Promise<Unrecorded[]> {
-  return db.query<Unrecorded>(
+  const numbers = entries.map(numberIn);
+  const wanted = runsOf(numbers);
+  // One look at the runs answers for many entries, where these follow each other.
+  const runs = wanted.length * 2 < entries.length ? await findRuns(db, output, wanted) : [];
+  const places = [...entries.keys()].filter((at) => !covers(runs, numbers[at] as number));
+  if (places.length === 0) return [];
+  const found = await db.query<Unrecorded>(
     `SELECT b.n::int - 1 AS at, ${TARGET_KEY} AS "oldKey", ${NORMALISED_KEY} AS "oldNormalisedKey"
      FROM unnest($2::text[], $3::text[], $4::text[]) WITH ORDINALITY b (source_key, target_key, claim, n)
-     LEFT JOIN LATERAL (SELECT * FROM twinsync.key_map WHERE output = $1 AND source_key = b.source_key LIMIT 1) m ON true
+     LEFT JOIN ${entryWith('b.source_key')} ON true
      WHERE m.output IS NULL OR m.target_key IS DISTINCT FROM b.target_key
        OR m.claim IS DISTINCT FROM b.claim ORDER BY 1`,
-    [output, ...columnsOf(entries)],
+    [output, ...columnsOf(places.map((at) => entries[at] as Entry))],
   );
+  return found.map((row) => ({ ...row, at: places[row.at] as number }));
 }
 
 export interface Holder extends Entry {
@@ -77,13 +112,16 @@ export function findHolders(
 
 export async function addEntries(tx: Transaction, output: number, entries: readonly Entry[]): Promise<void> {
   const id = String(output);
-  const rows = entries.map((entry) => [
-    id,
-    entry.sourceKey,
-    unlessSame(entry.targetKey, entry),
-    unlessSame(entry.normalisedKey, entry),
-  ]);
-  await tx.copy('twinsync.key_map (output, source_key, target_key, claim)', copyText(rows));
+  const numbers = entries.map(numberIn);
+  const others = entries
+    .filter((_, at) => Number.isNaN(numbers[at]))
+    .map((entry) => [
+      id,
+      entry.sourceKey,
+      unlessSame(entry.targetKey, entry),
+      unlessSame(entry.normalisedKey, entry),
+    ]);
+  await addRows(tx, others.concat(rowsFor(output, runsOf(numbers))));
 }
 
 /** Forgets entries, and leaves their rows where they are. */
@@ -93,6 +131,7 @@ export async function dropEntries(
   sourceKeys: readonly string[],
 ): Promise<void> {
   if (sourceKeys.length === 0) return;
+  await openRuns(tx, output, sourceKeys);
   await tx.execute('DELETE FROM twinsync.key_map WHERE output = $1 AND source_key = ANY($2)', [
     output,
     sourceKeys,
@@ -103,8 +142,7 @@ export function findEntries(db: Queryable, output: number, sourceKeys: readonly 
   if (sourceKeys.length === 0) return Promise.resolve([]);
   return db.query<Entry>(
     `SELECT m.source_key AS "sourceKey", ${TARGET_KEY} AS "targetKey", ${NORMALISED_KEY} AS "normalisedKey"
-     FROM unnest($2::text[]) b (key),
-     LATERAL (SELECT * FROM twinsync.key_map WHERE output = $1 AND source_key = b.key LIMIT 1) m`,
+     FROM unnest($2::text[]) b (key), ${entryWith('b.key')}`,
     [output, arrayLiteral(sourceKeys)],
   );
 }
@@ -121,6 +159,12 @@ export async function followRows(
   outputs: readonly number[],
   rows: readonly Rekeyed[],
 ): Promise<void> {
+  for (const output of outputs)
+    await openRuns(
+      tx,
+      output,
+      rows.map(({ from }) => from),
+    );
   const given = 'unnest($2::text[], $3::text[], $4::text[]) b (was, target_key, claim)';
   await tx.execute(
     `WITH entries AS (UPDATE twinsync.key_map k
@@ -137,13 +181,18 @@ export async function followRows(
 
 /** SQL for the entries `m` of an output whose rows are not in its table. */
 export function orphanedEntries(output: number, { table, key }: KeyedTable): string {
-  return `twinsync.key_map m WHERE m.output = ${output}
-    AND NOT EXISTS (SELECT FROM ${quoteTable(table)} t WHERE ${hasKey('t', key, TARGET_KEY)})`;
+  return `${entriesOf(`ARRAY[${output}]`)}
+    WHERE NOT EXISTS (SELECT FROM ${quoteTable(table)} t WHERE ${hasKey('t', key, TARGET_KEY)})`;
 }
 
 /** A row that somebody else puts under such a key later is then not taken for twinsync's. */
 export async function forgetMissingRows(tx: Transaction, output: number, table: KeyedTable): Promise<void> {
-  await tx.withoutNestedLoops(() => tx.execute(`DELETE FROM ${orphanedEntries(output, table)}`));
+  const orphans = `SELECT source_key FROM ${orphanedEntries(output, table)}`;
+  await tx.withoutNestedLoops(async () => {
+    if ((await tx.query(`${orphans} LIMIT 1`)).length === 0) return;
+    await openAllRuns(tx, output);
+    await tx.execute(`DELETE FROM twinsync.key_map WHERE output = ${output} AND source_key IN (${orphans})`);
+  });
 }
 
 /** Whether some entries find no row, while some rows have NULL in a key column. */
@@ -163,9 +212,11 @@ export async function findEmptied(
   db: Queryable,
   outputs: readonly { readonly id: number; readonly table: TargetTable }[],
 ): Promise<number[]> {
+  const hasAny = (id: number): string =>
+    `(SELECT true FROM twinsync.key_map WHERE output = ${id} ORDER BY source_key LIMIT 1)`;
   const tests = outputs.map(
     ({ id, table }) => `SELECT ${id} AS id WHERE NOT EXISTS (SELECT FROM ${quoteTable(table)})
-      AND (SELECT true FROM twinsync.key_map WHERE output = ${id} ORDER BY source_key LIMIT 1)`,
+      AND (${hasAny(id)} OR ${hasAny(-id)})`,
   );
   return (await db.query<{ id: number }>(tests.join(' UNION ALL '))).map(({ id }) => id);
 }
@@ -173,7 +224,7 @@ export async function findEmptied(
 /** Rows that an output has written and not yet removed. */
 export async function countRows(db: Queryable, output: number): Promise<number> {
   const [row] = await db.query<{ rows: number }>(
-    `SELECT ((SELECT count(*) FROM twinsync.key_map WHERE output = $1)
+    `SELECT ((SELECT count(*) FROM twinsync.key_map WHERE output = $1) + (${countInRuns('$1')})
        + (SELECT count(*) FROM twinsync.leaving WHERE output = $1 AND state <> 'foreign'))::float8 AS rows`,
     [output],
   );
@@ -182,6 +233,6 @@ export async function countRows(db: Queryable, output: number): Promise<number> 
 
 /** From here on the output's rows count as somebody else's. */
 export async function forgetOutput(tx: Transaction, output: number): Promise<void> {
-  await tx.execute('DELETE FROM twinsync.key_map WHERE output = $1', [output]);
+  await tx.execute('DELETE FROM twinsync.key_map WHERE output IN ($1, -$1::int)', [output]);
   await tx.execute('DELETE FROM twinsync.leaving WHERE output = $1', [output]);
 }

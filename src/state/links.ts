@@ -10,7 +10,7 @@ import {
   quoteText,
 } from '../target/sql.js';
 import type { Transaction } from '../target/transaction.js';
-import { TARGET_KEY } from './key-map.js';
+import { entriesOf, TARGET_KEY } from './key-map.js';
 import { hasKey, keyPart } from './keys.js';
 import { reread } from './rereads.js';
 
@@ -80,7 +80,7 @@ async function onChildren(
     `SELECT ${listNames(layout.key, 'c')} FROM ${from} EXCEPT ${doomed} LIMIT 1`,
   );
   if (staying.length === 0) return 0;
-  const entries = `SELECT ${TARGET_KEY} AS target_key, source_key FROM twinsync.key_map m WHERE output = ${id} UNION ALL
+  const entries = `SELECT ${TARGET_KEY} AS target_key, source_key FROM ${entriesOf(`ARRAY[${id}]`)} UNION ALL
     SELECT target_key, NULL ${pending} state <> 'foreign' AND NOT (${goes})`;
   const found = `SELECT p.target_key AS parent, ${id} AS output, e.source_key
     FROM ${from} JOIN (${entries}) e ON ${hasKey('c', layout.key, 'e.target_key')}`;

@@ -112,6 +112,10 @@ const MIGRATIONS: readonly string[] = [
     is_daemon boolean NOT NULL, twins integer[] NOT NULL, allowed text[] NOT NULL, allowed_for integer[] NOT NULL
   ) WITH (fillfactor = 50);
 
+  CREATE TABLE twinsync.digests (
+    twin integer, low double precision, high double precision, PRIMARY KEY (twin, low, high), digests bytea NOT NULL);
+  ALTER TABLE twinsync.digests ALTER digests SET STORAGE EXTERNAL;
+
   CREATE TABLE twinsync.queue (
     number integer PRIMARY KEY, mappings text NOT NULL, used_until timestamptz NOT NULL
   ) WITH (fillfactor = 50);

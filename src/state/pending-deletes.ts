@@ -3,6 +3,7 @@ import type { Layout } from '../target/rows.js';
 import { areEqual, arrayLiteral } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
 import { type Entry, holdersOf, NORMALISED_KEY, TARGET_KEY } from './key-map.js';
+import { openAllRuns, openRuns } from './key-runs.js';
 import { keyPart, NOT_A_KEY } from './keys.js';
 import { reread } from './rereads.js';
 
@@ -62,6 +63,7 @@ export async function release(
   transactions: ReadonlyMap<string, string> = new Map(),
 ): Promise<string[]> {
   if (sourceKeys.length === 0) return [];
+  await openRuns(tx, output, sourceKeys);
   const rows = await tx.query<{ claim: string }>(
     `WITH ${moveEntries('source_key = ANY($3)', '$4::jsonb ->> source_key')},
      earlier AS (UPDATE twinsync.leaving SET cause = CASE $2 WHEN 'deleted' THEN $2 ELSE 'unmatched' END
@@ -74,6 +76,7 @@ export async function release(
 
 /** Turns all of an output's entries into pending deletes, which a scan then takes over again. */
 export async function releaseAll(tx: Transaction, output: number, cause: Cause): Promise<void> {
+  await openAllRuns(tx, output);
   await tx.execute(`WITH ${moveEntries('true', 'NULL')} SELECT`, [output, cause]);
 }
 

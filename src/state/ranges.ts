@@ -1,12 +1,11 @@
 import { required } from '../common/required.js';
 import type { KeyRange } from '../source/types.js';
-import { arrayLiteral } from '../target/sql.js';
 import type { Transaction } from '../target/transaction.js';
 
 /** Waits for ranges that are being worked on, so that none of an old scan commits after this. */
 export async function dropRanges(tx: Transaction, twin: number): Promise<void> {
   await tx.execute('DELETE FROM twinsync.scan_range WHERE twin = $1', [twin]);
-  await tx.execute('DELETE FROM twinsync.seen_keys WHERE twin = $1', [twin]);
+  await tx.execute('DELETE FROM twinsync.seen_keys WHERE twin IN ($1, -$1::int)', [twin]);
 }
 
 /** A range of null stands for the whole relation, not yet cut. */
@@ -60,26 +59,11 @@ export async function scanTotals(
   return required(totals, 'the totals of a scan');
 }
 
-/** Notes keys that a scan has met. A page to a row is far cheaper than a mark on every key. */
-export async function noteSeen(tx: Transaction, twin: number, keys: readonly string[]): Promise<void> {
-  await tx.execute('INSERT INTO twinsync.seen_keys VALUES ($1, $2)', [twin, arrayLiteral(keys)]);
-}
-
-/** The source keys that the outputs have rows for and that the scan did not meet. */
-export async function* unseenKeys(
-  tx: Transaction,
-  twin: number,
-  outputs: readonly number[],
-  pageSize: number,
-): AsyncGenerator<string[]> {
-  const pages = tx.pages<{ key: string }>(
-    `SELECT DISTINCT source_key AS key FROM (SELECT source_key FROM twinsync.key_map WHERE output = ANY($2) UNION ALL
-       SELECT source_key FROM twinsync.leaving WHERE output = ANY($2) AND state <> 'foreign' AND cause <> 'deleted') m
-     WHERE NOT EXISTS (
-       SELECT FROM (SELECT unnest(keys) AS key FROM twinsync.seen_keys WHERE twin = $1) s WHERE s.key = m.source_key)`,
-    [twin, outputs],
-    pageSize,
+/** Of the scan under way. Null stands for the whole relation. */
+export async function readBounds(tx: Transaction, twin: number): Promise<(KeyRange | null)[]> {
+  const rows = await tx.query<{ bounds: string | null }>(
+    'SELECT bounds FROM twinsync.scan_range WHERE twin = $1',
+    [twin],
   );
-  for (let page = await tx.withoutNestedLoops(() => pages.next()); !page.done; page = await pages.next())
-    yield page.value.map(({ key }) => key);
+  return rows.map(({ bounds }) => (bounds === null ? null : (JSON.parse(bounds) as KeyRange)));
 }

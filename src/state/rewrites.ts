@@ -1,6 +1,7 @@
 import type { Warning } from '../source/types.js';
 import { arrayLiteral } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
+import { openRuns } from './key-runs.js';
 
 // A trigger may store another value than the one written. The key map then notes, for that row, a hash of both. While
 // neither changes, writing the row again would only give the same result.
@@ -66,6 +67,7 @@ export async function recordRewrites(
   output: number,
   hashes: ReadonlyMap<string, string>,
 ): Promise<void> {
+  await openRuns(tx, output, [...hashes.keys()]);
   await tx.execute(
     `UPDATE twinsync.key_map SET rewritten = $3::jsonb ->> source_key WHERE output = $1 AND source_key = ANY($2)`,
     [output, arrayLiteral([...hashes.keys()]), JSON.stringify(Object.fromEntries(hashes))],

@@ -1,7 +1,7 @@
 import type { Problem } from '../common/errors.js';
 import { arrayLiteral } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
-import type { Entry } from './key-map.js';
+import { entriesOf, type Entry } from './key-map.js';
 
 // What a comparison reads of the key map, the pending deletes and the parked ones.
 
@@ -46,12 +46,7 @@ export function recordedKeys(
   size: number,
 ): AsyncGenerator<string[]> {
   const distinct = outputs.length > 1 ? 'DISTINCT' : '';
-  return keyPages(
-    tx,
-    `SELECT ${distinct} source_key AS key FROM twinsync.key_map WHERE output = ANY($1)`,
-    outputs,
-    size,
-  );
+  return keyPages(tx, `SELECT ${distinct} source_key AS key FROM ${entriesOf('$1')}`, outputs, size);
 }
 
 /** The source keys whose rows a twin has yet to deal with: parked, to be read again, or pending deletes. */

@@ -21,6 +21,8 @@ export interface Scan {
   readonly restarts?: boolean;
   /** The feed has told of every row that was deleted and inserted again, so any other change of key is a renaming. */
   readonly historyIsKnown?: boolean;
+  /** Of the tables that its references search, as they were when it began. Absent where it may skip no block. */
+  readonly parentsSign?: string;
 }
 
 export interface TwinState {

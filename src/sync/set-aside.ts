@@ -42,6 +42,15 @@ export class SetAside {
     return this.hasListed;
   }
 
+  mayHaveRowsOf({ id }: TwinPlan): boolean {
+    return this.twinsWithRows.has(id);
+  }
+
+  /** Whether some row may be waiting for a row of this output. */
+  isAwaited({ label }: OutputPlan): boolean {
+    return this.hasListed || this.awaited.has(label);
+  }
+
   async list(
     twin: TwinPlan,
     rows: readonly (Waiting & {
@@ -101,7 +110,7 @@ export class SetAside {
 
   /** For source rows that have been written, or are gone. */
   async clear(twin: TwinPlan, sourceKeys: readonly string[]): Promise<void> {
-    if (sourceKeys.length === 0 || !this.twinsWithRows.has(twin.id)) return;
+    if (sourceKeys.length === 0 || !this.mayHaveRowsOf(twin)) return;
     await unpark(
       this.tx,
       twin.id,
@@ -111,8 +120,9 @@ export class SetAside {
   }
 
   /** Tells those who wait for these rows of a table that they have come, changed or gone. */
-  async wake({ label }: OutputPlan, names: () => readonly string[]): Promise<void> {
-    const woken = this.hasListed || this.awaited.has(label) ? names() : [];
+  async wake(output: OutputPlan, names: () => readonly string[]): Promise<void> {
+    const { label } = output;
+    const woken = this.isAwaited(output) ? names() : [];
     if (woken.length === 0) return;
     if (this.hasListed) await wakeListed(this.tx, label, woken);
     if (this.awaited.has(label)) await wakeWaiting(this.tx, label, woken);

@@ -47,11 +47,13 @@ export class Transaction implements Queryable {
     return (await this.inTurn(() => this.client.query(sql, values && [...values]))).rowCount ?? 0;
   }
 
-  /** Gives the number of rows that Postgres took. */
-  copy(into: string, text: string): Promise<number> {
+  /** Text is in COPY's text format, and bytes in its binary one. Gives the number of rows that Postgres took. */
+  copy(into: string, data: string | Buffer): Promise<number> {
     return this.inTurn(async () => {
-      const stream = this.client.query(copyFrom(`COPY ${into} FROM STDIN`));
-      await finished(stream.end(text));
+      const stream = this.client.query(
+        copyFrom(`COPY ${into} FROM STDIN${typeof data === 'string' ? '' : ' (FORMAT binary)'}`),
+      );
+      await finished(stream.end(data));
       return stream.rowCount;
     });
   }

@@ -89,7 +89,7 @@ describe('a read', () => {
 
   it('comes in batches bounded by rows and by bytes', async () => {
     expect(await sizesOf({ batchRows: 300 })).toEqual([300, 300, 300, 100]);
-    expect(await sizesOf({ batchBytes: 8100 })).toEqual(Array(100).fill(10));
+    expect(await sizesOf({ batchBytes: 7900 })).toEqual(Array(100).fill(10));
     expect(await sizesOf({ batchBytes: 100 })).toEqual(Array(ROWS).fill(1));
   });
 

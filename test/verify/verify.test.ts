@@ -84,6 +84,8 @@ describe('verify', () => {
   it('notices lost and wrong entries of the key map, and mends them without harm to any row', async () => {
     const { target, rows, run } = await synced();
     await target.query(`
+      WITH runs AS (DELETE FROM twinsync.key_map WHERE output < 0 RETURNING *)
+        INSERT INTO twinsync.key_map (output, source_key) SELECT -output, generate_series(target_key::int, source_key::int) FROM runs;
       DELETE FROM twinsync.key_map WHERE source_key IN ('a1', '1');
       UPDATE twinsync.key_map SET target_key = 'OWN', claim = 'own' WHERE source_key = 'b2';
       UPDATE twinsync.key_map SET target_key = '4' WHERE source_key = '3';

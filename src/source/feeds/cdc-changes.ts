@@ -12,7 +12,7 @@ const COMMAND_ORDER = ['c.[__$start_lsn]', 'c.[__$command_id]', 'c.[__$seqval]',
 const [DELETE, BEFORE_UPDATE] = [1, 3];
 
 const ORIGIN: OriginReading = {
-  readings: [{ sql: 'c.[__$start_lsn]' }, { sql: 'c.[__$inserted]', parse: Number }],
+  readings: [{ sql: 'c.[__$start_lsn]' }, { sql: 'c.[__$inserted]' }],
   originOf: ([lsn, inserted]) => ({
     transaction: Buffer.isBuffer(lsn) ? lsn.toString('hex') : String(lsn),
     inserted: inserted === 1,
@@ -50,7 +50,7 @@ export async function* changesOf(
   }
 
   const columns = selectedColumns(selection);
-  const operation = { sql: 'c.[__$operation]', parse: Number };
+  const operation = { sql: 'c.[__$operation]' };
   const readings = [...readingsOf(relation, columns, 'c'), ...ORIGIN.readings, operation];
   const rest = `FROM ${lastChangesSql(stretch, columns, parameters)} AS c ORDER BY ${COMMAND_ORDER.join(', ')}`;
   const toChange = (all: SourceRow): Change => {

@@ -128,7 +128,6 @@ function originSince(position: Position): OriginReading {
   return {
     readings: ['c.SYS_CHANGE_VERSION', 'c.SYS_CHANGE_CREATION_VERSION'].map((sql) => ({
       sql,
-      parse: String,
     })),
     originOf: ([version, created]) => ({
       transaction: String(version),

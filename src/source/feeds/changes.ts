@@ -3,7 +3,7 @@ import type { Connection } from '../connection.js';
 import type { Reading } from '../exact-values.js';
 import { sameKeyCondition } from '../key-conditions.js';
 import { keyIdentifier, keyText } from '../keys.js';
-import { readingsOf, selectedColumns, streamRows, streamSelection } from '../row-codec.js';
+import { decoded, readingsOf, selectedColumns, streamRows, streamSelection } from '../row-codec.js';
 import {
   columnList,
   columnSql,
@@ -52,7 +52,9 @@ export async function* rowsWhere(
   conditions: readonly string[],
   parameters: Parameters,
 ): AsyncGenerator<ChangeBatch> {
-  for await (const rows of streamSelection(connection, selection, whereSql(conditions), parameters)) {
+  for await (const rows of decoded(
+    streamSelection(connection, selection, whereSql(conditions), parameters),
+  )) {
     yield toBatch(
       selection,
       rows.map((row) => ({ row, deleted: false })),
@@ -79,7 +81,7 @@ export async function* presentStateOf(
     ...readingsOf(relation, columns),
     ...readingsOf(relation, key, 'c'),
     ...origin.readings,
-    { sql: `CASE WHEN ${witness} IS NULL THEN 0 ELSE 1 END`, parse: Number },
+    { sql: `CASE WHEN ${witness} IS NULL THEN 0 ELSE 1 END` },
   ];
   const from = `FROM ${keysSql} AS c LEFT JOIN ${table} AS x ON ${sameKeyCondition(key, 'x', 'c')}`;
   const originAt = columns.length + key.length;

@@ -2,18 +2,18 @@ import { required } from '../../common/required.js';
 import type { Pipeline } from '../../plan/pipeline.js';
 import { isKeyless } from '../../plan/source-side.js';
 import type { OutputPlan, TwinPlan } from '../../plan/types.js';
-import type { KeyRange, SourceSession } from '../../source/types.js';
+import type { KeyRange } from '../../source/types.js';
 import { forgetMissingRows } from '../../state/key-map.js';
 import { packKey } from '../../state/keys.js';
 import { addPendingDeletes } from '../../state/pending-deletes.js';
-import { addRanges, lockRange, markRangeDone, noteSeen } from '../../state/ranges.js';
+import { addRanges, lockRange, markRangeDone } from '../../state/ranges.js';
 import { readTwins, type Scan } from '../../state/twins.js';
 import { readColumns } from '../../target/find.js';
-import { applyRows } from '../apply/index.js';
 import { blaming, mappingsDiffer, OutdatedPlan } from '../errors.js';
 import { finishRange, isWaitingForRow } from '../finish/index.js';
 import { isOutdated, needsDecision } from '../lifecycle/due.js';
 import { beginRun, endRun, type Run } from '../run.js';
+import { readRange } from '../scan/read-range.js';
 import { replaceWhole } from './replace-table.js';
 import { isFirst } from './scans.js';
 
@@ -80,22 +80,5 @@ async function copyRange(run: Run, twin: TwinPlan, range: KeyRange, scan: Scan):
   });
   // The rest of the scan may bring a parent, or free a unique value.
   await finishRange(run, twin, (row) => isWaitingForRow(row) || !isFirst(scan));
-  return rowsRead;
-}
-
-async function readRange(
-  run: Run,
-  twin: TwinPlan,
-  session: SourceSession,
-  range: KeyRange,
-  scan: Scan,
-): Promise<number> {
-  const selection = scan.reads === 'keys' ? { ...twin.selection, others: [] } : twin.selection;
-  let rowsRead = 0;
-  for await (const rows of session.readRange(selection, range)) {
-    rowsRead += rows.length;
-    if (!isFirst(scan)) await noteSeen(run.tx, twin.id, rows.map(twin.keyOf));
-    if (scan.reads === 'rows') await applyRows(run, twin, rows, { copy: scan.empty, isFresh: true });
-  }
   return rowsRead;
 }

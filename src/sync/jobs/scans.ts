@@ -1,14 +1,17 @@
 import { isKeyless } from '../../plan/source-side.js';
 import type { TwinPlan } from '../../plan/types.js';
 import type { Position, SourceSession } from '../../source/types.js';
+import { keepDigests } from '../../state/digests.js';
 import { countRows } from '../../state/key-map.js';
 import { wakeAll } from '../../state/parked.js';
-import { addRanges, dropRanges, scanTotals, unseenKeys } from '../../state/ranges.js';
+import { addRanges, dropRanges, readBounds, scanTotals } from '../../state/ranges.js';
+import { unseenKeys } from '../../state/seen-keys.js';
 import { recordScanEnd, recordScanStart, type Scan } from '../../state/twins.js';
 import { isEmpty } from '../../target/rows.js';
 import { idsOf } from '../apply/identity.js';
 import { applyKeys } from '../apply/index.js';
 import type { Run } from '../run.js';
+import { keepsDigests, readParentsSign, spanOf } from '../scan/blocks.js';
 
 export type ScanOrder = Pick<Scan, 'reads' | 'reason' | 'firstCopy' | 'restarts' | 'historyIsKnown'>;
 
@@ -40,7 +43,10 @@ export async function startScan(
     rowsBefore,
     empty,
     estimatedRows,
+    parentsSign: keepsDigests(twin) ? await readParentsSign(tx, twin) : undefined,
   };
+  // A scan that reads the twin anew skips nothing.
+  if (order.restarts) await keepDigests(tx, twin.id, []);
   await recordScanStart(tx, twin.id, scan, position);
   await addRanges(tx, twin.id, [null]);
 }
@@ -54,6 +60,11 @@ export async function endScan(run: Run, twin: TwinPlan, scan: Scan, session: Sou
       await applyKeys(run, twin, session, keys, {});
   }
   await wakeAll(tx, [twin.id], 'curable');
+  if (scan.parentsSign !== undefined) {
+    // Rows that were compared while their parents changed have been found equal to neither state of them.
+    const mayKeep = scan.parentsSign === (await readParentsSign(tx, twin));
+    await keepDigests(tx, twin.id, mayKeep ? (await readBounds(tx, twin.id)).map(spanOf) : []);
+  }
   await dropRanges(tx, twin.id);
   await recordScanEnd(tx, twin.id, scan);
 }

@@ -1,0 +1,87 @@
+import type { Request } from 'mssql';
+import type { Connection as Wire } from 'tedious';
+import { filterNextAnswer } from './tds/driver-hook.js';
+import { MalformedResult } from './tds/faults.js';
+import { type Limits, type RawRows, ResultReader } from './tds/result-reader.js';
+
+/** What a stream needs of its connection. */
+export interface StreamHost {
+  readonly wire: Wire;
+  readonly limits: Limits;
+  /** Waits, but not past silence or a kill, and names the failure. */
+  readonly answer: <Result>(pending: Promise<Result>) => Promise<Result>;
+  /** Gives up the connection, whose bytes can no longer be followed. */
+  readonly fail: (fault: unknown) => void;
+  /** Told that packets are being read, which may have arrived long before. */
+  readonly onProgress: () => void;
+}
+
+/** Reads one batch ahead of the consumer. Leaving the loop cancels the request. */
+export async function* streamResult(
+  host: StreamHost,
+  request: Request,
+  sql: string,
+): AsyncGenerator<RawRows> {
+  const reader = new ResultReader(host.limits);
+  const { batches } = reader;
+  const state = { isOver: false, hasFailed: false, isAbandoned: false };
+  let [wakeConsumer, wakeReader] = [(): void => undefined, (): void => undefined];
+
+  async function* withoutRows(packets: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+    try {
+      for await (const packet of packets) {
+        host.onProgress();
+        yield* reader.push(packet);
+        if (batches.length > 0) wakeConsumer();
+        // While nothing takes packets, the socket fills up and the server waits.
+        while (batches.length > 0 && !state.isAbandoned)
+          await new Promise<void>((resolve) => (wakeReader = resolve));
+        batches.length = 0;
+      }
+      if (!state.isAbandoned) reader.finish();
+    } catch (fault) {
+      host.fail(fault);
+    }
+  }
+
+  const unhook = filterNextAnswer(host.wire, withoutRows, () =>
+    host.fail(new MalformedResult('it has a broken message')),
+  );
+  const ended = request.query(sql);
+  const end = (hasFailed: boolean): void => {
+    Object.assign(state, { isOver: true, hasFailed });
+    wakeConsumer();
+  };
+  ended.then(
+    () => end(false),
+    () => end(true),
+  );
+
+  try {
+    while (!state.hasFailed && (batches.length > 0 || !state.isOver)) {
+      await host.answer(
+        new Promise<void>((resolve) => (batches.length > 0 ? resolve() : (wakeConsumer = resolve))),
+      );
+      const batch = state.hasFailed ? undefined : batches.shift();
+      wakeReader();
+      if (batch) yield batch;
+    }
+    await host.answer(ended);
+  } finally {
+    state.isAbandoned = true;
+    wakeReader();
+    if (!state.isOver) await cancel(host, request, ended);
+    unhook();
+  }
+}
+
+/** A failure has broken the connection, and meets its next user. */
+async function cancel({ answer }: StreamHost, request: Request, ended: Promise<unknown>): Promise<void> {
+  try {
+    await answer(Promise.resolve());
+    request.cancel();
+    await answer(ended.catch(() => undefined));
+  } catch {
+    return;
+  }
+}

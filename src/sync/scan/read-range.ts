@@ -1,0 +1,90 @@
+import type { SourceRow } from '../../common/values.js';
+import type { TwinPlan } from '../../plan/types.js';
+import type { KeyRange, RowBatch, SourceSession } from '../../source/types.js';
+import { SeenKeys } from '../../state/seen-keys.js';
+import type { Scan } from '../../state/twins.js';
+import { applyRows } from '../apply/index.js';
+import { isFirst } from '../jobs/scans.js';
+import type { Run } from '../run.js';
+import { Digests } from './blocks.js';
+import { DirectCopy } from './direct-copy.js';
+import { keyNumbers } from './key-numbers.js';
+
+/** Brings the rows of one range to the target, each batch by the shortest way. Gives how many the source has. */
+export async function readRange(
+  run: Run,
+  twin: TwinPlan,
+  session: SourceSession,
+  range: KeyRange,
+  scan: Scan,
+): Promise<number> {
+  const selection = scan.reads === 'keys' ? { ...twin.selection, others: [] } : twin.selection;
+  const seen = isFirst(scan) ? undefined : new SeenKeys(run.tx, twin.id);
+  const digests = await Digests.open(run.tx, twin, scan, range);
+  const direct = seen ? undefined : DirectCopy.open(run, twin, scan);
+  const mapped = new MappedRows(run, twin, scan, digests);
+  const flushDirect = async (): Promise<void> => {
+    const { batches = [], isWritten } = (await direct?.flush()) ?? {};
+    if (isWritten) await digests?.keepInserted(batches);
+    else for (const batch of batches) await mapped.add(batch);
+  };
+
+  let rowsRead = 0;
+  for await (const batch of session.readBatches(selection, range)) {
+    rowsRead += batch.raw.count;
+    const numbers = seen && keyNumbers(twin, batch.raw);
+    await (numbers
+      ? seen.addNumbers(numbers)
+      : seen?.addKeys(batch.rows(selection.key.length).map(twin.keyOf)));
+    if (scan.reads === 'keys') continue;
+    const isTaken = direct?.add(batch);
+    if (!isTaken || direct?.isFull) await flushDirect();
+    if (!isTaken) await mapped.add(batch);
+  }
+  await flushDirect();
+  await mapped.apply();
+  await seen?.finish();
+  await digests?.save();
+  return rowsRead;
+}
+
+/** The ordinary way. The few rows that are left of batches whose other blocks are skipped go together. */
+class MappedRows {
+  private rows: SourceRow[] = [];
+  private bytes = 0;
+  private blocks: string[] = [];
+
+  constructor(
+    private readonly run: Run,
+    private readonly twin: TwinPlan,
+    private readonly scan: Scan,
+    private readonly digests: Digests | undefined,
+  ) {}
+
+  async add(batch: RowBatch): Promise<void> {
+    const { count, bytes } = batch.raw;
+    const { tuning, tally } = this.run;
+    // Rows that are about to be inserted would only make their digests useless.
+    const changed = isFirst(this.scan) ? undefined : await this.digests?.findChanged(batch);
+    const rows = changed
+      ? changed.flatMap(({ first, end }) => batch.rows(undefined, first, end))
+      : batch.rows();
+    if (rows.length < count) tally.add(this.twin, { read: count - rows.length });
+    if (this.rows.length + rows.length > tuning.batchRows) await this.apply();
+    this.rows = this.rows.concat(rows);
+    this.blocks.push(...(changed ?? []).map(({ digest }) => digest));
+    this.bytes += (bytes.length * rows.length) / count;
+    if (rows.length === count || this.bytes >= tuning.batchBytes) await this.apply();
+  }
+
+  async apply(): Promise<void> {
+    const { run, twin, rows, blocks } = this;
+    [this.rows, this.blocks, this.bytes] = [[], [], 0];
+    if (rows.length === 0) return;
+    const { inserted } = run.tally.of(twin);
+    const applied = await applyRows(run, twin, rows, { copy: this.scan.empty, isFresh: true });
+    // A block's sign from before an insert would hold again if that row were deleted.
+    const hasInserted = (run.tally.of(twin).inserted ?? 0) > (inserted ?? 0);
+    if (applied === rows.length && !hasInserted) this.digests?.keep(blocks);
+  }
+}
