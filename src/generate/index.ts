@@ -71,7 +71,14 @@ export function generate(
       ),
     ...notesOn(twins),
     ...leftBehindNote(left),
-    ...(unpaired.length > 0 ? [`Not paired in the target: ${some(unpaired.map(labelOf), 20)}.`] : []),
+    ...(unpaired.length > 0
+      ? [
+          `Not paired in the target: ${some(
+            unpaired.map((table) => labelOf(table.storedAs ?? table)),
+            20,
+          )}.`,
+        ]
+      : []),
   ];
   return {
     files,

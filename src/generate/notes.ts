@@ -40,7 +40,7 @@ function onExistingTable(twin: TwinDraft): string[] {
   const unpaired = unpairedColumns(twin, paired).length;
   const guesses = fields.filter(({ guessed }) => guessed).flatMap(({ columns }) => columns);
   const parts = [
-    `fills the existing table ${labelOf(paired)}`,
+    `fills the existing table ${labelOf(paired.storedAs ?? paired)}`,
     ...(unpaired > 0 ? [`columns not paired: ${unpaired}`] : []),
     ...(guesses.length > 0 ? [`guessed: ${some(guesses)}`] : []),
   ];

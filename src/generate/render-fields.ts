@@ -20,7 +20,9 @@ export const bracketed = (name: string): string => `[${name.replaceAll(']', ']]'
 const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
 export function targetName({ schema, name }: TableName): string {
-  return literal([schema, name].map((part) => (/["[.]|^\s|\s$/.test(part) ? quoted(part) : part)).join('.'));
+  // A name with no schema follows the URL's `schema=`, so `public` would only mislead.
+  const parts = schema === 'public' ? [name] : [schema, name];
+  return literal(parts.map((part) => (/["[.]|^\s|\s$/.test(part) ? quoted(part) : part)).join('.'));
 }
 
 export const targetColumn = (name: string): string => (/^"|^\s*$/.test(name) ? quoted(name) : name);

@@ -40,7 +40,11 @@ export async function viewTarget(target: Target, tenant: Tenant): Promise<Target
     const schema = named(table.schema);
     return schema === undefined ? [] : [{ ...table, schema }];
   };
-  const tables = all.flatMap(renamed).map((table) => ({
+  const withStoredNames = all.map((table) => ({
+    ...table,
+    storedAs: { schema: table.schema, name: table.name },
+  }));
+  const tables = withStoredNames.flatMap(renamed).map((table) => ({
     ...table,
     // A parent that is out of reach gets a name that no table has. Its column still holds the target's ids.
     foreignKeys: table.foreignKeys.map((key) => ({

@@ -66,6 +66,8 @@ export interface TableVersion {
 }
 
 export interface TargetTable extends TableName {
+  /** The table's name in the database, where `schema` is the one that a mapping would write. */
+  readonly storedAs?: TableName;
   readonly columns: readonly TargetColumn[];
   /** Valid, unfiltered indexes on plain columns. */
   readonly indexes: readonly TargetIndex[];

@@ -254,3 +254,27 @@ test('a local time waits for --zone, and init says so', async () => {
     '2024-07-01 10:00:00+00,2024-01-01 23:00:00+00',
   );
 });
+
+describe.skipIf(!sourceSupports.catalogCase)('the notes', () => {
+  test('name a column that keeps local time although --zone was given', async () => {
+    const { notes, read } = await started(
+      'CREATE TABLE Invoice (Number int PRIMARY KEY, IssuedAt datetime NULL)',
+      'CREATE TABLE invoices (id serial PRIMARY KEY, number int UNIQUE, issued_at timestamp)',
+      { zone: 'Europe/Paris' },
+    );
+    expect(notes.join()).toMatch(
+      /issued_at will hold the source's local time.*\.zone\('Europe\/Paris'\)\.utc\(\)/,
+    );
+    expect(read('invoice.ts')).toContain("In the source's local time");
+  });
+
+  test('find no fault with ids that are uuids in the target', async () => {
+    const { notes, read } = await started(
+      CUSTOMERS,
+      `CREATE TABLE customer (id uuid PRIMARY KEY DEFAULT gen_random_uuid(), code text UNIQUE, name text);
+      CREATE TABLE invoice (id uuid PRIMARY KEY DEFAULT gen_random_uuid(), number int UNIQUE, "customerId" uuid REFERENCES customer)`,
+    );
+    expect(read('invoice.ts')).toContain('.ref(() => Customer');
+    expect([notes, read('invoice.ts'), read('customer.ts')].join()).not.toMatch(/not synced|convert it/i);
+  });
+});

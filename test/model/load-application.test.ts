@@ -313,8 +313,8 @@ describe.each([
   ['codes.cts', (rate) => `const RATE = ${rate}; export = { label: (v: string) => v + RATE };`],
   [
     'entity.ts',
-    (rate) => `const Entity = (type) => type, RATE = ${rate};
-      @Entity class Item { static label(v: string) { return v + RATE; } }
+    (rate) => `const Entity = (type) => type;
+      @Entity class Item { static RATE = ${rate}; static label(v: string) { return v + Item.RATE; } }
       export const label = (v: string) => Item.label(v);`,
   ],
 ])('a helper in %s', (name, code) => {

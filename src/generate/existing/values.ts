@@ -16,6 +16,8 @@ type Way = Partial<Pick<FieldDraft, 'maker' | 'nullable'>> & {
   readonly comment?: string;
   /** Whether `--zone` would have made it otherwise. */
   readonly lacksZone?: boolean;
+  /** Whether `--zone` was left unused, as nothing shows how the application reads the column. */
+  readonly staysLocal?: boolean;
 };
 
 const AS_IT_IS: Way = { steps: [] };
@@ -54,6 +56,7 @@ function wayFor(
   if (target.type === 'timestamp' && kind === 'timestamp' && zone)
     return {
       ...base,
+      staysLocal: true,
       comment:
         `${base.comment ?? ''} In the source's local time. For UTC, add .zone(${literal(zone)}).utc().`.trim(),
     };
@@ -82,7 +85,7 @@ export function addPairedFields(
   pairs: ColumnPairs,
   around: Surroundings,
 ): void {
-  const [zoneless, local]: [string[], string[]] = [[], []];
+  const [zoneless, local, unconverted]: [string[], string[], string[]] = [[], [], []];
   for (const source of twin.relation.columns) {
     const { other: target, guessed } = pairs.get(source) ?? {};
     if (!target) continue;
@@ -109,7 +112,7 @@ export function addPairedFields(
       if (!isOwnId) twin.unfit.push(source.name);
       continue;
     }
-    const { steps, comment, lacksZone, ...more } = way;
+    const { steps, comment, lacksZone, staysLocal, ...more } = way;
     if (lacksZone && target.type === 'timestamptz') {
       twin.reasons.set(
         source.name,
@@ -127,12 +130,17 @@ export function addPairedFields(
         : []),
     ];
     if (lacksZone) local.push(source.name);
+    if (staysLocal) unconverted.push(target.name);
     const trims = more.maker ? [] : (plain.steps ?? []);
     twin.fields.push({ ...plain, ...more, steps: [...trims, ...steps], guessed, comments });
   }
   if (zoneless.length > 0)
     twin.todo.push(
       `${some(zoneless)} cannot be synced until the source's time zone is known. Name it, as in: twinsync init --update --zone Europe/Paris`,
+    );
+  if (unconverted.length > 0)
+    twin.notes.push(
+      `${some(unconverted)} will hold the source's local time, having no zone. If the application reads UTC there, as Drizzle does, add .zone(${literal(around.zone ?? '')}).utc().`,
     );
   if (local.length > 0)
     twin.notes.push(
