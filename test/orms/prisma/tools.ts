@@ -29,14 +29,21 @@ export async function generateClient(project: string): Promise<string> {
   return output;
 }
 
-/** As `prisma migrate diff --from-empty --script`: the SQL of the first migration. */
-export async function firstMigration(adapter): Promise<string> {
+let engineStarted: Promise<void> | undefined;
+
+/** Once in a process: the bindings keep views of the first instance's memory. */
+async function startEngine(): Promise<void> {
   const wasm = join(require.resolve('@prisma/schema-engine-wasm'), '../schema_engine_bg.wasm');
   const { instance } = await WebAssembly.instantiate(readFileSync(wasm), {
     './schema_engine_bg.js': bindings,
   });
   bindings.__wbg_set_wasm(instance.exports);
   instance.exports.__wbindgen_start();
+}
+
+/** As `prisma migrate diff --from-empty --script`: the SQL of the first migration. */
+export async function firstMigration(adapter): Promise<string> {
+  await (engineStarted ??= startEngine());
 
   // The engine never closes its connection.
   const connection = await adapter.connect();
