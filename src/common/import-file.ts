@@ -2,6 +2,7 @@ import { realpathSync } from 'node:fs';
 import { extname } from 'node:path';
 import { createJiti, type ModuleCache, type NodeModule } from 'jiti';
 import * as zod from 'zod';
+import { cached, type Transform } from './import/cache.js';
 import { compile, REROUTE } from './import/compile.js';
 import { reroute, type Importing, type Runner } from './import/reroute.js';
 import { Tsconfigs } from './import/tsconfig.js';
@@ -14,14 +15,15 @@ const OPTIONS = { fsCache: false, moduleCache: false, tryNative: false, interopD
 
 /**
  * Runs a TypeScript or JavaScript file afresh, with no build step, and gives its exports. In it, `twinsync` and
- * `zod` are the running copies. What the file throws is passed on as it is.
+ * `zod` are the running copies. What the file throws is passed on as it is. No compiled copy is kept, since
+ * the file may hold passwords.
  */
 export async function importFile(path: string): Promise<Exports> {
-  return (await createImporter())(path);
+  return (await createImporter({ keepsCompiled: false }))(path);
 }
 
 /** Like `importFile`, for files that import each other: each runs once. Import one file at a time. */
-export async function createImporter(): Promise<Importer> {
+export async function createImporter({ keepsCompiled = true } = {}): Promise<Importer> {
   const index = new URL(`../index${extname(new URL(import.meta.url).pathname)}`, import.meta.url);
   const twinsync: unknown = await import(index.href);
   const virtualModules = {
@@ -32,10 +34,12 @@ export async function createImporter(): Promise<Importer> {
   };
   const tsconfigs = new Tsconfigs();
   const compiler = createJiti(import.meta.url, OPTIONS);
+  const afresh: Transform = (file) => compiler.transform(file);
+  const transform = keepsCompiled ? cached(afresh) : afresh;
   const jiti = createJiti(import.meta.url, {
     ...OPTIONS,
     virtualModules,
-    transform: (file) => ({ code: compile(file, compiler, tsconfigs) }),
+    transform: (file) => ({ code: compile(file, transform, tsconfigs) }),
   });
   const cache: ModuleCache = {};
   // The source is empty because `compile` reads the file itself.

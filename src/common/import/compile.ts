@@ -1,6 +1,7 @@
 import { parse, tokTypes, type Token } from 'acorn';
-import type { Jiti, TransformOptions } from 'jiti';
+import type { TransformOptions } from 'jiti';
 import { readCodeFile } from '../text-file.js';
+import type { Transform } from './cache.js';
 import { compileDecorators } from './decorators.js';
 import type { Tsconfigs } from './tsconfig.js';
 
@@ -10,13 +11,13 @@ export const REROUTE = 'twinsync:reroute';
 const IS_STRICT = /^(?:\s|\/\/[^\n]*\n|\/\*(?:[^*]|\*(?!\/))*\*\/)*['"]use strict['"]/;
 
 /** A file as the body of the function that jiti runs. */
-export function compile(file: TransformOptions, compiler: Jiti, tsconfigs: Tsconfigs): string {
+export function compile(file: TransformOptions, transform: Transform, tsconfigs: Tsconfigs): string {
   const { filename = '' } = file;
   // jiti reads every file as UTF-8.
   const source = readCodeFile(filename).replace(/^#!/, '//');
   const script = /\.c?js$/.test(filename) ? asCommonJs(source) : undefined;
   const lowered = file.ts ? compileDecorators(source, filename, tsconfigs) : undefined;
-  const code = script ?? compiler.transform({ ...file, source: lowered ?? source });
+  const code = script ?? transform({ ...file, source: lowered ?? source });
   const directive = script === undefined || IS_STRICT.test(script) ? "'use strict'; " : '';
   const given = `{ require, jitiImport, file: __filename, isCommonJs: ${script !== undefined} }`;
   return `${directive}({ require, jitiImport } = require('${REROUTE}')(${given})); ${code}`;
