@@ -3,6 +3,8 @@ import type { SourceColumn } from '../../common/values.js';
 import type { Connection } from '../connection.js';
 import { forkSql } from '../database.js';
 import { tableSql } from '../sql.js';
+import type { Feed } from '../types.js';
+import { whereTableOf } from './reader.js';
 
 /** Twenty hex digits, which sort as the server sorts the bytes. */
 export type Lsn = string;
@@ -44,7 +46,7 @@ export function lsnBefore(lsn: Lsn): Lsn {
 }
 
 /** The highest LSN comes first, so what follows is no older. */
-export async function readCapture(connection: Connection): Promise<Capture> {
+export async function readCapture(connection: Connection, feeds?: readonly Feed[]): Promise<Capture> {
   const { id } = await connection.record<{ id: number | null }>(
     `SELECT OBJECT_ID(N'cdc.change_tables') AS id`,
   );
@@ -56,7 +58,7 @@ export async function readCapture(connection: Connection): Promise<Capture> {
      SELECT s.name AS schema_name, o.name, t.object_id, t.source_object_id, t.capture_instance, t.start_lsn
      FROM cdc.change_tables AS t
      JOIN sys.objects AS o ON o.object_id = t.source_object_id JOIN sys.schemas AS s ON s.schema_id = o.schema_id
-     ORDER BY t.create_date DESC`,
+     ${whereTableOf('t.source_object_id', feeds)} ORDER BY t.create_date DESC`,
   );
   const byTable = groupBy(records, (record) => tableSql({ schema: record.schema_name, name: record.name }));
   return {

@@ -23,6 +23,7 @@ import {
   overtaken,
   replaced,
   RESTORED,
+  feedsOf,
   tableOf,
   unchanged,
 } from './reader.js';
@@ -31,17 +32,17 @@ import {
 export function cdcReader(job: CaptureJob, stepRows: number): FeedReader {
   return {
     async start(connection, feeds) {
-      const capture = await readCapture(connection);
+      const capture = await readCapture(connection, feeds);
       return feeds.map((feed) => startOf(capture, feed));
     },
 
     async poll(connection, followers) {
-      const capture = await readCapture(connection);
+      const capture = await readCapture(connection, feedsOf(followers));
       if (await isStopped(job, connection, capture)) return followers.map(() => NOT_QUIET);
       const stretches = followers.map((follower) => stretchOf(capture, follower));
       const busy = await withChanges(probeInPoll, connection, stretches);
       // A purged range gives no error, and would only look quiet.
-      const after = busy ? await readCapture(connection) : capture;
+      const after = busy ? await readCapture(connection, feedsOf(followers)) : capture;
       return stretches.map((stretch) =>
         isLost(stretch) || busy?.has(stretch) || !isIntact(after, stretch)
           ? NOT_QUIET
@@ -50,9 +51,9 @@ export function cdcReader(job: CaptureJob, stepRows: number): FeedReader {
     },
 
     async prepare(connection, followers, { inSteps, stepScale = 1 }) {
-      const stopped = await isStopped(job, connection, await readCapture(connection));
+      const stopped = await isStopped(job, connection, await readCapture(connection, feedsOf(followers)));
       return async () => {
-        const capture = await readCapture(connection);
+        const capture = await readCapture(connection, feedsOf(followers));
         const stretches = followers.map((follower) => stretchOf(capture, follower));
         const busy = await withChanges(probeInWindow, connection, stretches);
         // What was captured before it stopped is delivered first.
@@ -73,7 +74,7 @@ export function cdcReader(job: CaptureJob, stepRows: number): FeedReader {
         });
         const confirm = async (): Promise<void> => {
           if (!busy) return;
-          const after = await readCapture(connection);
+          const after = await readCapture(connection, feedsOf(followers));
           for (const stretch of stretches) {
             if (!isLost(stretch) && !isIntact(after, stretch)) throw overtaken(stretch.follower.feed);
           }

@@ -14,7 +14,9 @@ import {
   overtaken,
   replaced,
   RESTORED,
+  feedsOf,
   tableOf,
+  whereTableOf,
   unchanged,
 } from './reader.js';
 
@@ -45,7 +47,7 @@ const FIRST_ROWS_SQL = `CASE WHEN t.begin_version = CHANGE_TRACKING_CURRENT_VERS
   (SELECT SUM(p.[rows]) FROM sys.partitions AS p WHERE p.object_id = t.object_id AND p.index_id IN (0, 1)) END`;
 
 /** One request, which reads only the catalog. The version comes first, so what follows is no older. */
-export async function readTracking(connection: Connection): Promise<Tracking> {
+export async function readTracking(connection: Connection, feeds?: readonly Feed[]): Promise<Tracking> {
   const views = await optionalViews(connection);
   const [[database], tables] = await connection.results<[Omit<Tracking, 'tables'>, TrackedTable]>(
     `SELECT CHANGE_TRACKING_CURRENT_VERSION() AS version, ${await forkSql(connection)} AS fork;
@@ -54,7 +56,8 @@ export async function readTracking(connection: Connection): Promise<Tracking> {
        ${views.internal_tables ? SIDE_TABLE_SQL : 'CAST(NULL AS int)'} AS side_table,
        ${views.partitions ? FIRST_ROWS_SQL : 'CAST(NULL AS bigint)'} AS first_rows
      FROM sys.change_tracking_tables AS t
-     JOIN sys.objects AS o ON o.object_id = t.object_id JOIN sys.schemas AS s ON s.schema_id = o.schema_id`,
+     JOIN sys.objects AS o ON o.object_id = t.object_id JOIN sys.schemas AS s ON s.schema_id = o.schema_id
+     ${whereTableOf('t.object_id', feeds)}`,
   );
   return {
     version: database?.version ?? null,
@@ -67,7 +70,7 @@ export async function readTracking(connection: Connection): Promise<Tracking> {
 
 export const changeTrackingReader: FeedReader = {
   async start(connection, feeds) {
-    const tracking = await readTracking(connection);
+    const tracking = await readTracking(connection, feeds);
     return feeds.map((feed) => {
       const position = positionNow(tracking, feed);
       if (isLost(position)) throw noLongerAvailable(position);
@@ -76,10 +79,10 @@ export const changeTrackingReader: FeedReader = {
   },
 
   async poll(connection, followers) {
-    const tracking = await readTracking(connection);
+    const tracking = await readTracking(connection, feedsOf(followers));
     const busy = await withChanges(probeInPoll, connection, tracking, followers);
     // Had cleanup passed meanwhile, a table would only look quiet.
-    const after = busy ? await readTracking(connection) : tracking;
+    const after = busy ? await readTracking(connection, feedsOf(followers)) : tracking;
     return followers.map((follower) => {
       const next = advance(tracking, follower);
       const quiet = !isLost(next) && !busy?.has(follower) && !isLost(advance(after, follower));
@@ -89,7 +92,7 @@ export const changeTrackingReader: FeedReader = {
 
   prepare: (connection, followers) =>
     Promise.resolve(async () => {
-      const tracking = await readTracking(connection);
+      const tracking = await readTracking(connection, feedsOf(followers));
       const busy = await withChanges(probeInWindow, connection, tracking, followers);
       const parts = followers.map((follower) => {
         const next = advance(tracking, follower);
@@ -110,7 +113,7 @@ export const changeTrackingReader: FeedReader = {
       });
       const confirm = async (): Promise<void> => {
         if (connection.inSnapshot || !busy) return;
-        const after = await readTracking(connection);
+        const after = await readTracking(connection, feedsOf(followers));
         const late = followers.find((one) => !isLost(advance(tracking, one)) && isLost(advance(after, one)));
         if (late) throw overtaken(late.feed);
       };

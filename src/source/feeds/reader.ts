@@ -1,6 +1,6 @@
 import { TwinsyncError } from '../../common/errors.js';
 import type { Connection } from '../connection.js';
-import { relationSql } from '../sql.js';
+import { literal, relationSql } from '../sql.js';
 import type {
   Feed,
   Follower,
@@ -47,6 +47,17 @@ export function isLost(value: object): value is LostPosition {
 export function tableOf(feed: Feed): string {
   return relationSql(feed.selection.relation);
 }
+
+/** With more names than this, the whole list is the cheaper question. */
+const MOST_NAMED_TABLES = 100;
+
+/** A WHERE clause that keeps a job from reading the catalog of every followed table. Empty without `feeds`. */
+export function whereTableOf(idColumn: string, feeds: readonly Feed[] = []): string {
+  const ids = [...new Set(feeds.map(tableOf))].map((name) => `OBJECT_ID(${literal(name)})`);
+  return ids.length === 0 || ids.length > MOST_NAMED_TABLES ? '' : `WHERE ${idColumn} IN (${ids.join(', ')})`;
+}
+
+export const feedsOf = (followers: readonly Follower[]): Feed[] => followers.map(({ feed }) => feed);
 
 export function labelOf(feed: Feed): string {
   return feed.selection.relation.label;
