@@ -5,7 +5,7 @@ import { type Cell, labelOf } from '../../target/sql.js';
 import type { Transaction } from '../../target/transaction.js';
 import type { Share } from './map.js';
 import type { OutputPlan, Reference } from '../../plan/types.js';
-import { Miss, resolveMatches } from './resolve.js';
+import { type Known, Miss, resolveMatches } from './resolve.js';
 
 export interface Unresolved {
   readonly reference: Reference;
@@ -19,6 +19,8 @@ export interface Filling {
   readonly lenient?: boolean;
   /** The cells, by column, of a parent that the same statement is to insert. */
   readonly promised?: (parent: Wait) => ReadonlyMap<string, Cell> | undefined;
+  /** For references to tables that this transaction does not write, the parents that it has found so far. */
+  readonly known?: ReadonlyMap<Reference, Known>;
 }
 
 /** Whether a row can be inserted without this reference, and get it by an update. */
@@ -35,14 +37,14 @@ export async function fillReferences(
   tx: Transaction,
   output: OutputPlan,
   shares: readonly Share[],
-  { create, lenient = false, promised }: Filling,
+  { create, lenient = false, promised, known }: Filling,
 ): Promise<{ rows: Cell[][]; unresolved: Map<number, Unresolved> }> {
   const unresolved = new Map<number, Unresolved>();
   // Ids from an attempt that is then undone must not stay in the share.
   const rows = shares.map(({ cells }) => (output.references.length > 0 ? [...cells] : cells));
   for (const [index, reference] of output.references.entries()) {
     const matches = shares.map((share) => share.matches[index] ?? null);
-    const found = await resolveMatches(tx, reference.finder, matches, create);
+    const found = await resolveMatches(tx, reference.finder, matches, create, known?.get(reference));
     const mayBeNull = canBeFilledLater(output, reference);
     rows.forEach((cells, row) => {
       let result = found[row] ?? null;

@@ -21,25 +21,39 @@ export class Miss {
 
 export type Found = Cells | null | Miss;
 
-/** Finds the row behind each match, with a few statements for all of them. `create` lets lookups make theirs. */
+/** What has been found for the matches of one finder. */
+export type Known = Map<unknown, Cells>;
+const MOST_KNOWN = 20_000;
+
+/**
+ * Finds the row behind each match, with a few statements for all of them. `create` lets lookups make theirs. What is
+ * `known` is not looked for again, and what is found is added to it.
+ */
 export async function resolveMatches(
   tx: Transaction,
   finder: Finder,
   matches: readonly (Match | null)[],
   create: boolean,
+  known?: Known,
 ): Promise<Found[]> {
   const distinct = new Map<unknown, number>();
   const unique: Match[] = [];
   const places = matches.map((match) => {
     if (match === null) return -1;
     const id = match.length === 1 && typeof match[0] !== 'object' ? match[0] : JSON.stringify(match);
+    const cells = known?.get(id);
+    if (cells) return cells;
     if (!distinct.has(id)) distinct.set(id, unique.push(match) - 1);
     return distinct.get(id) ?? -1;
   });
   const found = await (finder.sourceKeyOf
     ? findBySourceKey(tx, finder, unique.map(finder.sourceKeyOf), create)
     : findByCells(tx, finder, unique, create));
-  return places.map((place) => found[place] ?? null);
+  for (const [id, place] of known && known.size < MOST_KNOWN ? distinct : []) {
+    const cells = found[place];
+    if (cells && !(cells instanceof Miss)) known?.set(id, cells);
+  }
+  return places.map((place) => (typeof place === 'number' ? (found[place] ?? null) : place));
 }
 
 /** Through the parent's key map. A row that is yet to take its source row's new key is still that one's. */

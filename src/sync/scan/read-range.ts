@@ -1,9 +1,12 @@
 import type { SourceRow } from '../../common/values.js';
-import type { TwinPlan } from '../../plan/types.js';
+import { findersIn } from '../../plan/finders.js';
+import type { Reference, TwinPlan } from '../../plan/types.js';
 import type { KeyRange, RowBatch, SourceSession } from '../../source/types.js';
 import { SeenKeys } from '../../state/seen-keys.js';
 import type { Scan } from '../../state/twins.js';
+import { labelOf } from '../../target/sql.js';
 import { applyRows } from '../apply/index.js';
+import type { Known } from '../apply/resolve.js';
 import { isFirst } from '../jobs/scans.js';
 import type { Run } from '../run.js';
 import { Digests } from './blocks.js';
@@ -48,18 +51,32 @@ export async function readRange(
   return rowsRead;
 }
 
+/** A range commits as one, so a parent that its first batch found is as good for its last, unless it writes that table. */
+function referencesToOthers({ outputs }: TwinPlan): Reference[] {
+  const all = outputs.flatMap(({ references }) => references);
+  const filled = all.flatMap(({ finder }) => findersIn(finder)).filter(({ creates }) => creates);
+  const written = new Set(
+    [...outputs.map(({ layout }) => layout), ...filled].map(({ table }) => labelOf(table)),
+  );
+  return all.filter(({ finder }) => !findersIn(finder).some(({ table }) => written.has(labelOf(table))));
+}
+
 /** The ordinary way. The few rows that are left of batches whose other blocks are skipped go together. */
 class MappedRows {
   private rows: SourceRow[] = [];
   private bytes = 0;
   private blocks: string[] = [];
+  private readonly known: ReadonlyMap<Reference, Known>;
 
   constructor(
     private readonly run: Run,
     private readonly twin: TwinPlan,
     private readonly scan: Scan,
     private readonly digests: Digests | undefined,
-  ) {}
+  ) {
+    const references = isFirst(scan) ? referencesToOthers(twin) : [];
+    this.known = new Map(references.map((reference) => [reference, new Map()]));
+  }
 
   async add(batch: RowBatch): Promise<void> {
     const { count, bytes } = batch.raw;
@@ -82,7 +99,11 @@ class MappedRows {
     [this.rows, this.blocks, this.bytes] = [[], [], 0];
     if (rows.length === 0) return;
     const { inserted } = run.tally.of(twin);
-    const applied = await applyRows(run, twin, rows, { copy: this.scan.empty, isFresh: true });
+    const applied = await applyRows(run, twin, rows, {
+      copy: this.scan.empty,
+      isFresh: true,
+      known: this.known,
+    });
     // A block's sign from before an insert would hold again if that row were deleted.
     const hasInserted = (run.tally.of(twin).inserted ?? 0) > (inserted ?? 0);
     if (applied === rows.length && !hasInserted) this.digests?.keep(blocks);
