@@ -66,7 +66,24 @@ export async function firstCopy(source: Source, rounds: number): Promise<void> {
     },
   };
   const verify: Way = { name: 'verify', run: () => usageOf(plain(urls(), 'verify')), check: isUntouched };
-  const rescan: Way = { name: 'A scan that finds nothing changed', run: copy.run, check: isUntouched };
+  const rescan: Way = {
+    name: 'A scan that finds nothing changed',
+    async run() {
+      const from = await scratch.target.value('SELECT pg_current_wal_insert_lsn()::text');
+      const used = await copy.run();
+      const count = await scratch.target.value(`SELECT (pg_current_wal_insert_lsn() - '${from}')::float8`);
+      return { ...used, count };
+    },
+    check: isUntouched,
+  };
+  const addToSome = (qty: number) =>
+    source.run(`UPDATE dbo.ledger SET qty = qty + ${qty} WHERE id % 1000 = 0`);
+  const changed: Way = {
+    ...rescan,
+    name: 'A scan that finds 0.1% changed',
+    prepare: () => addToSome(1),
+    check: () => totals().then(() => addToSome(-1)),
+  };
   const fdw: Way = {
     name: 'tds_fdw',
     async prepare() {
@@ -98,10 +115,15 @@ export async function firstCopy(source: Source, rounds: number): Promise<void> {
     await scratch.renew()
   ).value(`SELECT count(*) > 0 FROM pg_available_extensions WHERE name = 'tds_fdw'`);
   if (!hasFdw) console.error('The target has no tds_fdw, so that peer is left out.');
-  const samples = await interleave([copy, verify, rescan, ...(hasFdw ? [fdw] : []), floor, mapped], rounds);
+  const samples = await interleave(
+    [copy, verify, rescan, changed, ...(hasFdw ? [fdw] : []), floor, mapped],
+    rounds,
+  );
   const base = samples.get(copy)!.seconds;
-  printSamples('First copy', samples, (way, { seconds }) =>
-    way === copy ? '' : `${(seconds / base).toFixed(2)} times its time`,
+  printSamples('First copy', samples, (way, { seconds, count }) =>
+    way === copy
+      ? ''
+      : `${(seconds / base).toFixed(2)} times its time${count ? `, ${(count / 2 ** 20).toFixed(1)} MB of WAL` : ''}`,
   );
   await scratch.target.drop();
 }

@@ -9,6 +9,7 @@ import { firstCopy } from './copy.js';
 import { createLedger } from './ledger.js';
 import { idle, latency } from './live.js';
 import { sizes } from './size.js';
+import { start } from './start.js';
 import { workers } from './workers.js';
 
 const { values, positionals } = parseArgs({
@@ -25,6 +26,7 @@ const theStandIn = () => (standIn ??= startSourceServer().then(({ url }) => url)
 /** Those that change the ledger come last. */
 const PARTS: Record<string, () => Promise<void>> = {
   copy: async () => firstCopy(await theLedger(), rounds),
+  start: () => start(rounds),
   workers: async () => workers(await theLedger()),
   size: async () => sizes(await theLedger(), rows),
   'catch-up': async () => catchUp(await theLedger(), rounds),

@@ -11,6 +11,8 @@ export interface Sample {
   /** Of the servers, where they run on this machine and their process ids are given. */
   sourceCpu?: number;
   targetCpu?: number;
+  /** Something else that the way has counted, which its table names. */
+  count?: number;
 }
 
 /** One way to do a piece of work. Only `run` is timed. */

@@ -7,6 +7,7 @@ import { interleave, printSamples, twinsyncWith, usageOf, type Way } from './mea
 
 const [LARGE_ROWS, LARGE_ROW_BYTES] = [24, 20_000_000];
 const SLOW_TARGET_MS = 20;
+const BATCH_ROWS = 1000;
 const FILES = `import { t, twin } from 'twinsync';
   export const File = twin('File', { source: 'dbo.files', key: ['id'], fields: { id: t.int('id'), body: t.binary('body') } });`;
 
@@ -40,7 +41,7 @@ export async function sizes(source: Source, rows: number): Promise<void> {
       async run() {
         const proxy = await startProxy(scratch.target.url);
         proxy.latency(SLOW_TARGET_MS);
-        return sync(plain, source, proxy.url);
+        return { ...(await sync(plain, source, proxy.url)), count: proxy.roundTrips() / (rows / BATCH_ROWS) };
       },
     },
     {
@@ -69,7 +70,7 @@ export async function sizes(source: Source, rows: number): Promise<void> {
   printSamples('Size', samples, (way, one) =>
     way === base
       ? ''
-      : `${(one.seconds / seconds).toFixed(2)} times its time, ${(one.peakMb! / peakMb!).toFixed(2)} its memory`,
+      : `${(one.seconds / seconds).toFixed(2)} times its time, ${(one.peakMb! / peakMb!).toFixed(2)} its memory${one.count ? `, ${one.count.toFixed(1)} round trips for each batch` : ''}`,
   );
   await Promise.all([scratch.target.drop(), tenfold.drop(), large.drop()]);
 }

@@ -15,6 +15,7 @@ interface Link {
   silent: boolean;
   /** Set when a fault is to meet the next reply. */
   onReply?: Fault;
+  awaitsReply?: boolean;
 }
 
 type Fault = (link: Link) => void;
@@ -29,6 +30,7 @@ export async function startProxy(url: string) {
   const events = new EventEmitter().setMaxListeners(0);
   let silent = false;
   let latencyMs = 0;
+  let roundTrips = 0;
   let byteTrap: { left: number; spring: Fault } | undefined;
   let replyTrap: { pattern: Pattern; spring: Fault } | undefined;
 
@@ -48,10 +50,13 @@ export async function startProxy(url: string) {
       link.onReply = replyTrap.spring;
       replyTrap = undefined;
     }
+    if (!link.awaitsReply) roundTrips++;
+    link.awaitsReply = true;
     await write(link.server, chunk);
   }
 
   async function toClient(link: Link, chunk: Buffer) {
+    link.awaitsReply = false;
     if (link.onReply) {
       link.onReply(link);
       link.onReply = undefined;
@@ -137,6 +142,8 @@ export async function startProxy(url: string) {
     cutReplyTo: (pattern: Pattern) => onReplyTo(pattern, drop),
     /** Likewise, but holds the reply back until `resume`. */
     silenceReplyTo: (pattern: Pattern) => onReplyTo(pattern, mute),
+    /** How often a client has sent after a reply, on all connections. */
+    roundTrips: () => roundTrips,
     /** How many connections are open. */
     connections: () => links.size,
     stop: cleanUpLater(() => {
