@@ -10,6 +10,7 @@ import { createLedger } from './ledger.js';
 import { idle, latency } from './live.js';
 import { sizes } from './size.js';
 import { start } from './start.js';
+import { manyTables } from './tables.js';
 import { workers } from './workers.js';
 
 const { values, positionals } = parseArgs({
@@ -32,6 +33,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   'catch-up': async () => catchUp(await theLedger(), rounds),
   latency: async () => latency(await theStandIn()),
   idle: async () => idle(await theStandIn()),
+  tables: async () => manyTables(await theStandIn()),
 };
 
 if (!(rows >= 1000 && rounds >= 1) || positionals.some((name) => !Object.hasOwn(PARTS, name))) {
