@@ -73,7 +73,9 @@ export function expectedRecords(table, feed) {
     if (buried) return [buried.note, ...others];
     if (!namesake) return [...(moved(record) ?? takenOver(record) ?? [FRESH]), ...others];
     const goesOn = records.some((other) => other !== record && bySourceKey(other) === namesake);
-    return [...(round.edit === 'constant' && !goesOn ? sure(namesake) : unsure(namesake)), ...others];
+    if (round.edit === 'constant' && !goesOn) return [...sure(namesake), ...others];
+    // No row has the transformed key, so a record with no row of its own may be a deleted one under a new source key.
+    return [...unsure(namesake), ...others, ...((!own && takenOver(record)) || [])];
   };
 
   return records
