@@ -299,6 +299,21 @@ describe('CommonJS', () => {
     );
   });
 
+  test('as bundlers write it sees which modules have no default export', async () => {
+    const bundled = `const wrap = (m) => (m.__esModule ? { ...m } : { default: m });
+      exports.label = () => wrap(require('node:path')).default.posix.sep;`;
+    expect(await resultOf({ ...importing('../bundle.cjs'), 'bundle.cjs': bundled })).toBe('/');
+  });
+
+  test('in a package runs once in a process, though it looks like an ES module', async () => {
+    const root = project({
+      'a.ts': "export { instance } from 'minified';",
+      'node_modules/minified/index.js': 'exports.instance = {}; exports.hint = `;import { a } from "b"`;',
+    });
+    const [first, second] = [await importFile(join(root, 'a.ts')), await importFile(join(root, 'a.ts'))];
+    expect(second.instance).toBe(first.instance);
+  });
+
   test('a syntax error names its line', async () => {
     expect(await failureOf({ 'mappings/a.cjs': '\nconst x = {;' })).toMatch(
       /^mappings\/a\.cjs:2: Unexpected/,

@@ -35,4 +35,5 @@ test("the guide's edited mapping uses the generated client, and the application 
   await twinsync('sync once', 3);
   expect(await twinsync('parked', 3)).toContain('STILL_REFERENCED');
   expect(await customers()).toEqual(['Alder & Søn: gold', 'Birch: gold', 'Cedar: basic']);
+  await expect(application.promote('NOBODY')).rejects.toMatchObject({ code: 'P2025' });
 });

@@ -8,6 +8,14 @@ import type { Tsconfigs } from './tsconfig.js';
 /** The module through which each file, on its first line, replaces its means of importing. */
 export const REROUTE = 'twinsync:reroute';
 
+export const IN_PACKAGE = /[\\/]node_modules[\\/]/;
+
+/**
+ * jiti takes some minified packages for ES modules, Prisma's runtime among them, and would run them again for each
+ * importer. So Node is asked first. It fails on a package that needs an ES module or the running twinsync.
+ */
+const TRY_NODE = `try { module.exports = require('node:module').createRequire(__filename)(__filename); return; } catch {} `;
+
 const IS_STRICT = /^(?:\s|\/\/[^\n]*\n|\/\*(?:[^*]|\*(?!\/))*\*\/)*['"]use strict['"]/;
 
 /** A file as the body of the function that jiti runs. */
@@ -20,7 +28,8 @@ export function compile(file: TransformOptions, transform: Transform, tsconfigs:
   const code = script ?? transform({ ...file, source: lowered ?? source });
   const directive = script === undefined || IS_STRICT.test(script) ? "'use strict'; " : '';
   const given = `{ require, jitiImport, file: __filename, isCommonJs: ${script !== undefined} }`;
-  return `${directive}({ require, jitiImport } = require('${REROUTE}')(${given})); ${code}`;
+  const first = script !== undefined && IN_PACKAGE.test(filename) ? TRY_NODE : '';
+  return `${directive}${first}({ require, jitiImport } = require('${REROUTE}')(${given})); ${code}`;
 }
 
 /** CommonJS needs no compiler, which would take seconds over a generated client. Undefined for any other code. */

@@ -1,8 +1,10 @@
 import { isBuiltin } from 'node:module';
 import { isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { types } from 'node:util';
 import type { Jiti, NodeModule } from 'jiti';
 import { Aliases } from './aliases.js';
+import { IN_PACKAGE } from './compile.js';
 import type { Tsconfigs } from './tsconfig.js';
 
 // By itself, jiti knows one tsconfig for all files, and leaves some JavaScript to Node, which would run it a second
@@ -27,11 +29,19 @@ export interface Runner {
   import(file: string): Promise<NodeModule>;
 }
 
-const IN_PACKAGE = /[\\/]node_modules[\\/]/;
 const isOwnCode = (file: string): boolean => /\.(?:[cm]?[jt]s|tsx)$/.test(file) && !IN_PACKAGE.test(file);
 
+/** jiti's view of a module always has `__esModule`, so bundled CommonJS would look in it for a default export. */
+function asNodeShowsIt(view: unknown): unknown {
+  if (!types.isProxy(view) || Object.hasOwn(view as object, '__esModule')) return view;
+  return new Proxy(view as object, {
+    get: (module, name): unknown => (name === '__esModule' ? undefined : Reflect.get(module, name)),
+  });
+}
+
 export function reroute({ require, jitiImport, file, isCommonJs }: Importing, runner: Runner): Imports {
-  if (IN_PACKAGE.test(file)) return { require, jitiImport };
+  const requirePackage = (id: string): unknown => (isCommonJs ? asNodeShowsIt(require(id)) : require(id));
+  if (IN_PACKAGE.test(file)) return { require: Object.assign(requirePackage, require), jitiImport };
   const find = (id: string): string | undefined => require.resolve(id, { try: true } as object);
   const aliases = new Aliases(file, runner.tsconfigs, find);
 
@@ -52,7 +62,7 @@ export function reroute({ require, jitiImport, file, isCommonJs }: Importing, ru
 
   function requireOnce(id: string): unknown {
     const path = locate(id);
-    if (path === undefined || !isOwnCode(path)) return require(path ?? id);
+    if (path === undefined || !isOwnCode(path)) return requirePackage(path ?? id);
     const module = runner.require(path);
     return isCommonJs ? module.exports : exportsOf(module);
   }
