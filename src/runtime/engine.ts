@@ -14,12 +14,15 @@ import { Databases } from './databases.js';
 import type { Job } from './job.js';
 import { Lane } from './lane.js';
 import { Pulse } from './pulse.js';
+import { loadBackend } from './queue-backend.js';
 import { JobQueue } from './queue.js';
 import { Scheduler } from './scheduler.js';
 import { isOwnFault, work } from './work.js';
 
 /** How long a process leaves the queue to others after a job that only it could not do. */
 const STAND_ASIDE_MS = 5000;
+/** By then the source has been asked. */
+const LOAD_QUEUE_MS = 700;
 
 export interface Track {
   readonly lane: Lane;
@@ -47,6 +50,7 @@ export class Engine {
     this.gate = new Gate(settings.tuning.concurrency);
     this.databases = new Databases(settings, specs, logger);
     setMaxListeners(0, this.stopping.signal);
+    setTimeout(() => void loadBackend().catch(() => undefined), LOAD_QUEUE_MS).unref();
     this.tracks = this.databases.pipelines.map((pipeline) => {
       const { target } = pipeline;
       if (!this.queues.has(target)) {

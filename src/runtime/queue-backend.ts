@@ -32,6 +32,9 @@ export interface Backend {
 /** BullMQ's events are not used, so few are kept. */
 const STREAMS = { events: { maxLen: 100 } };
 
+/** Loading it takes a while, so a command has that done while it waits for the source's catalog. */
+export const loadBackend = (): Promise<typeof import('bullmq')> => import('bullmq');
+
 /** BullMQ on Redis where there is one, and otherwise in the target itself. */
 export async function openBackend(
   name: string,
@@ -39,7 +42,7 @@ export async function openBackend(
   redis: RedisEndpoint | undefined,
   timeoutMs: number,
 ): Promise<Backend> {
-  const bull = await import('bullmq');
+  const bull = await loadBackend();
   if (!redis) {
     const connection = { ...(target.queueConfig() as PostgresPoolConfig), schema: 'twinsync_queue', max: 2 };
     const own = { ...connection, migrate: true, query_timeout: timeoutMs };

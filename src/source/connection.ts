@@ -1,10 +1,12 @@
 import type { config as Config, ConnectionPool, Request, Transaction } from 'mssql';
 import type { Connection as Wire } from 'tedious';
 import { TwinsyncError } from '../common/errors.js';
+import type { Logger } from '../common/log.js';
 import { required } from '../common/required.js';
 import type { SourceEndpoint, Tuning } from '../settings/types.js';
 import { connectFailure, readFailure, silenceFailure } from './errors.js';
 import { type StreamHost, streamResult } from './row-stream.js';
+import { Spool } from './spool.js';
 import { type Parameter, Parameters } from './sql.js';
 import type { RawRows } from './tds/result-reader.js';
 import { watchForSilence } from './watchdog.js';
@@ -33,6 +35,7 @@ export class Connection {
     private readonly driver: Driver,
     private readonly endpoint: SourceEndpoint,
     private readonly tuning: Tuning,
+    private readonly logger: Logger,
   ) {}
 
   /** Whether it can serve another borrower. */
@@ -117,7 +120,12 @@ export class Connection {
   }
 
   /** The rows of one SELECT as they came, in batches. Leaving the loop cancels the request. */
-  async *stream(sql: string, parameters: Parameters): AsyncGenerator<RawRows> {
+  stream(sql: string, parameters: Parameters): AsyncGenerator<RawRows> {
+    return Spool.of(this.logger, (spool) => this.readInto(spool, sql, parameters));
+  }
+
+  /** Ends when the statement has, which may be long before its rows are taken. */
+  async readInto(spool: Spool, sql: string, parameters: Parameters): Promise<void> {
     const request = this.request(parameters);
     const host: StreamHost = {
       wire: required(this.wire, 'an open connection'),
@@ -128,7 +136,7 @@ export class Connection {
     };
     this.streaming = true;
     try {
-      yield* streamResult(host, request, sql);
+      for await (const batch of streamResult(host, request, sql, spool.signal)) await spool.add(batch);
     } finally {
       this.streaming = false;
     }

@@ -9,6 +9,7 @@ import { Feeds } from './feeds/feeds.js';
 import { surveyDatabase } from './feeds/survey.js';
 import { hasOrphans } from './orphans.js';
 import { Pool } from './pool.js';
+import { rangeReader } from './range-reader.js';
 import { assertKeyIsUnique, cutRanges } from './ranges.js';
 import { beginSession } from './session.js';
 import type { Source } from './types.js';
@@ -19,7 +20,7 @@ export type * from './types.js';
 
 /** Connects at first use, and again after an outage. Every failure is a `TwinsyncError`. */
 export function openSource(endpoint: SourceEndpoint, tuning: Tuning, logger: Logger): Source {
-  const pool = new Pool(endpoint, tuning);
+  const pool = new Pool(endpoint, tuning, logger);
   const feeds = new Feeds(pool, new CaptureJob(pool, tuning, logger), tuning);
 
   return {
@@ -38,6 +39,7 @@ export function openSource(endpoint: SourceEndpoint, tuning: Tuning, logger: Log
       pool.borrow((connection) => cutRanges(connection, selection, rowsEach)),
     assertKeyIsUnique: (selection) => pool.borrow((connection) => assertKeyIsUnique(connection, selection)),
     hasOrphans: (relation, key) => pool.borrow((connection) => hasOrphans(connection, relation, key)),
+    readRange: rangeReader(pool, endpoint.label, tuning, logger),
     withSession: (work) => pool.borrow(async (connection) => work(await beginSession(connection))),
     withWindow: (followers, work, options) => feeds.withWindow(followers, work, options),
     close() {

@@ -1,3 +1,4 @@
+import { type Logger, silentLogger } from '../common/log.js';
 import type { SourceEndpoint, Tuning } from '../settings/types.js';
 import { Connection, type Driver } from './connection.js';
 import { hasCode, interrupted } from './errors.js';
@@ -12,11 +13,13 @@ export class Pool {
   private readonly waiting: (() => void)[] = [];
   private lent = 0;
   private workedBefore = false;
+  private firstLogin: Promise<Connection> | undefined;
   private readonly closing = new AbortController();
 
   constructor(
     private readonly endpoint: SourceEndpoint,
     private readonly tuning: Tuning,
+    private readonly logger: Logger = silentLogger,
   ) {}
 
   get closed(): AbortSignal {
@@ -61,10 +64,18 @@ export class Pool {
     return undefined;
   }
 
+  /** Until a login has worked there is one at a time, and its failure is everyone's: a server may count them. */
   private async connect(): Promise<Connection> {
+    await this.firstLogin;
+    if (this.workedBefore) return this.logIn();
+    if (this.firstLogin) return this.connect();
+    return (this.firstLogin = this.logIn().finally(() => (this.firstLogin = undefined)));
+  }
+
+  private async logIn(): Promise<Connection> {
     const driver: Driver = (await import('mssql')).default;
     if (this.closed.aborted) throw interrupted();
-    const connection = new Connection(driver, this.endpoint, this.tuning);
+    const connection = new Connection(driver, this.endpoint, this.tuning, this.logger);
     this.all.add(connection);
     try {
       await connection.open(this.workedBefore);

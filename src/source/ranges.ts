@@ -44,6 +44,9 @@ export async function assertKeyIsUnique(connection: Connection, { relation, key 
 async function findBounds(connection: Connection, keys: Selection, rowsEach: number): Promise<KeyText[]> {
   const [leader] = keys.key;
   if (!leader || keys.key.some(({ type }) => type === 'sql_variant')) return [];
+  // If the estimate is wrong, the one range is merely large.
+  if ((keys.relation.estimatedRows ?? Infinity) <= rowsEach / 2 && keys.relation.estimatedRows !== 0)
+    return [];
   if (!keys.relation.indexed.includes(leader.name)) return boundsInOnePass(connection, keys, rowsEach);
 
   // Each step walks one range of the index, so no statement is long and the whole costs one pass over the keys.

@@ -8,22 +8,23 @@ import type { RawRows } from './tds/result-reader.js';
 import type { ValueDecoder } from './tds/values.js';
 import type { RowBatch, Selection, SourceRelation } from './types.js';
 
-/** The values of the first columns, one for each decoder. */
+/** Gives rows as wide as `decoders`. A column without one is left NULL. */
 export function decodeRows(
   { columns, count, bytes, cells }: RawRows,
-  decoders: readonly ValueDecoder[],
+  decoders: readonly (ValueDecoder | undefined)[],
   first = 0,
   end = count,
 ): SourceRow[] {
-  const rows: SourceRow[] = [];
   const blank = decoders.map((): SourceValue => null);
-  for (let index = first; index < end; index++) {
-    const row = blank.slice();
-    for (let column = 0, cell = 2 * index * columns.length; column < decoders.length; column++, cell += 2) {
+  const rows: SourceValue[][] = [];
+  for (let index = first; index < end; index++) rows.push(blank.slice());
+  const step = 2 * columns.length;
+  for (const [column, decode] of decoders.entries()) {
+    if (!decode) continue;
+    for (let index = 0, cell = first * step + 2 * column; index < rows.length; index++, cell += step) {
       const length = cells[cell + 1] as number;
-      if (length >= 0) row[column] = (decoders[column] as ValueDecoder)(bytes, cells[cell] as number, length);
+      if (length >= 0) (rows[index] as SourceValue[])[column] = decode(bytes, cells[cell] as number, length);
     }
-    rows.push(row);
   }
   return rows;
 }
@@ -40,28 +41,44 @@ export function selectedColumns(selection: Selection): SourceColumn[] {
   return [...selection.key, ...selection.others];
 }
 
-/** Streams `SELECT <readings> <rest>`. A batch is decoded only when it is asked to be. */
-async function* streamBatches(
+export function selectSql(readings: readonly Reading[], rest: string): string {
+  return `SELECT ${readings.map(({ sql }) => sql).join(', ') || '1'} ${rest}`;
+}
+
+/** The result of `selectSql`. A batch is decoded only when it is asked to be. `failure` names a fault in it. */
+export async function* batchesOf(
+  result: AsyncIterable<RawRows>,
+  readings: readonly Reading[],
+  failure: (fault: unknown) => Error,
+): AsyncGenerator<RowBatch> {
+  let decoders: ValueDecoder[] | undefined;
+  for await (const raw of result) {
+    if (raw.columns.length !== Math.max(1, readings.length))
+      throw failure(new MalformedResult('it has other columns than were asked for'));
+    const all = (decoders ??= raw.columns.map((wire, at) => declaredDecoder(readings[at]?.column, wire)));
+    const decode = (...what: [(ValueDecoder | undefined)[], number?, number?]): SourceRow[] => {
+      try {
+        return decodeRows(raw, ...what);
+      } catch (fault) {
+        throw failure(fault);
+      }
+    };
+    yield {
+      raw,
+      rows: (width = readings.length, first, end) => decode(all.slice(0, width), first, end),
+      rowsWith: (places) => decode(all.map((one, at) => (places.includes(at) ? one : undefined))),
+    };
+  }
+}
+
+function streamBatches(
   connection: Connection,
   readings: readonly Reading[],
   rest: string,
   parameters: Parameters,
 ): AsyncGenerator<RowBatch> {
-  const selectList = readings.map(({ sql }) => sql).join(', ') || '1';
-  let decoders: ValueDecoder[] | undefined;
-  for await (const raw of connection.stream(`SELECT ${selectList} ${rest}`, parameters)) {
-    if (raw.columns.length !== Math.max(1, readings.length))
-      throw connection.failure(new MalformedResult('it has other columns than were asked for'));
-    const all = (decoders ??= raw.columns.map((wire, at) => declaredDecoder(readings[at]?.column, wire)));
-    const rows = (width = readings.length, first?: number, end?: number): SourceRow[] => {
-      try {
-        return decodeRows(raw, all.slice(0, width), first, end);
-      } catch (fault) {
-        throw connection.failure(fault);
-      }
-    };
-    yield { raw, rows };
-  }
+  const result = connection.stream(selectSql(readings, rest), parameters);
+  return batchesOf(result, readings, (fault) => connection.failure(fault));
 }
 
 export async function* decoded(batches: AsyncIterable<RowBatch>): AsyncGenerator<SourceRow[]> {

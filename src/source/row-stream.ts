@@ -16,11 +16,12 @@ export interface StreamHost {
   readonly onProgress: () => void;
 }
 
-/** Reads one batch ahead of the consumer. Leaving the loop cancels the request. */
+/** Reads a batch when it is asked for. Leaving the loop, or the signal, cancels the request. */
 export async function* streamResult(
   host: StreamHost,
   request: Request,
   sql: string,
+  signal: AbortSignal,
 ): AsyncGenerator<RawRows> {
   const reader = new ResultReader(host.limits);
   const { batches } = reader;
@@ -57,16 +58,18 @@ export async function* streamResult(
     () => end(true),
   );
 
+  signal.addEventListener('abort', () => wakeConsumer());
+
   try {
-    while (!state.hasFailed && (batches.length > 0 || !state.isOver)) {
-      await host.answer(
-        new Promise<void>((resolve) => (batches.length > 0 ? resolve() : (wakeConsumer = resolve))),
-      );
-      const batch = state.hasFailed ? undefined : batches.shift();
-      wakeReader();
+    while (!signal.aborted && !state.hasFailed && (batches.length > 0 || !state.isOver)) {
+      const batch = batches.shift();
       if (batch) yield batch;
+      else {
+        wakeReader();
+        await host.answer(new Promise<void>((resolve) => (wakeConsumer = resolve)));
+      }
     }
-    await host.answer(ended);
+    if (!signal.aborted) await host.answer(ended);
   } finally {
     state.isAbandoned = true;
     wakeReader();

@@ -1,10 +1,10 @@
 import { assertUnchanged } from './columns.js';
 import type { Connection } from './connection.js';
 import { allowsSnapshot } from './database.js';
-import { keysCondition, rangeConditions } from './key-conditions.js';
+import { keysCondition } from './key-conditions.js';
 import { keyIdentifier } from './keys.js';
 import { decoded, streamSelection } from './row-codec.js';
-import { chunksOf, columnList, Parameters, whereSql } from './sql.js';
+import { chunksOf, Parameters, whereSql } from './sql.js';
 import type { KeyText, SourceSession } from './types.js';
 
 /** Far below the limit of 2,100, because the time to compile a statement grows faster than its list. */
@@ -15,18 +15,8 @@ export async function beginSession(connection: Connection): Promise<SourceSessio
   const consistent = await allowsSnapshot(connection);
   if (consistent) await connection.beginSnapshot();
 
-  const readBatches: SourceSession['readBatches'] = (selection, range) => {
-    const { key } = selection;
-    const parameters = new Parameters();
-    // Outside a snapshot, a scan of some other index could miss or repeat a row that an update moves within it.
-    const order = consistent || key.length === 0 ? '' : ` ORDER BY ${columnList(key)}`;
-    const where = whereSql(rangeConditions(key, range, parameters));
-    return streamSelection(connection, selection, where + order, parameters);
-  };
   return {
     consistent,
-    readBatches,
-    readRange: (selection, range) => decoded(readBatches(selection, range)),
     async *readKeys(selection, keys) {
       const identify = keyIdentifier(selection);
       const distinct = [...new Map(keys.map((key) => [identify(key), key])).values()];

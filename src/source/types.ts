@@ -73,15 +73,14 @@ export interface RowBatch {
   readonly raw: RawRows;
   /** With all their values, or the first `width` of each; from the row `first` up to but without `end`. */
   readonly rows: (width?: number, first?: number, end?: number) => SourceRow[];
+  /** With the values at these places, and NULL at the others. */
+  readonly rowsWith: (places: readonly number[]) => SourceRow[];
 }
 
 /** Reads on one connection, one at a time. Batches are bounded by rows and by bytes. */
 export interface SourceSession {
   /** Whether everything read in this session shows one moment. */
   readonly consistent: boolean;
-  readRange(selection: Selection, range: KeyRange): AsyncIterable<readonly SourceRow[]>;
-  /** The same, for a caller that can make do with their bytes. */
-  readBatches(selection: Selection, range: KeyRange): AsyncIterable<RowBatch>;
   /** The rows that have these keys now, matched as the source matches them; absent keys give nothing. */
   readKeys(selection: Selection, keys: readonly KeyText[]): AsyncIterable<readonly SourceRow[]>;
   /** Throws SOURCE_SCHEMA_CHANGED when a selected column is gone, replaced, or not of the planned type. */
@@ -185,6 +184,8 @@ export interface Source {
   assertKeyIsUnique(selection: Selection): Promise<void>;
   /** Whether a row refers to a parent that is not there. It may read the whole table. */
   hasOrphans(relation: SourceRelation, foreignKey: SourceForeignKey): Promise<boolean>;
+  /** Ends by throwing SOURCE_SCHEMA_CHANGED if the columns were not as planned, so commit nothing before its end. */
+  readRange(selection: Selection, range: KeyRange): AsyncIterable<RowBatch>;
   /** Under snapshot isolation where the database allows it. */
   withSession<Result>(work: (session: SourceSession) => Promise<Result>): Promise<Result>;
   /** With no followers this is a session and nothing more. A `scan` follower learns only of a break. */

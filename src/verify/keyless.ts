@@ -7,7 +7,7 @@ import { ROUNDS } from './confirm.js';
 import type { Findings } from './findings.js';
 import { Balance } from './hashes.js';
 import type { Patience } from './patience.js';
-import { readingBoth, type Subject } from './subject.js';
+import { readingTarget, type Subject } from './subject.js';
 
 /** How often the source and the target have one row. */
 type Copies = [source: number, target: number];
@@ -34,11 +34,11 @@ function readBoth(
   const { twin, pipeline } = subject;
   const { layout } = output;
   const totals = { read: 0, stored: 0, refused: 0, resolvable: 0, unresolvable: 0 };
-  return readingBoth(subject, async (tx, session) => {
-    for await (const batch of session.readRange(twin.selection, { after: null, upTo: null })) {
-      const { items, failed } = mapRows(twin, batch, pipeline.tuning.maxRowBytes);
+  return readingTarget(subject, async (tx) => {
+    for await (const batch of twin.source.readRange(twin.selection, { after: null, upTo: null })) {
+      const { items, failed } = mapRows(twin, batch.rows(), pipeline.tuning.maxRowBytes);
       twin.takeRepairs();
-      totals.read += batch.length;
+      totals.read += batch.raw.count;
       totals.refused += failed.length;
       const shares = items.flatMap((item) => item.shares[twin.outputs.indexOf(output)] ?? []);
       const { rows, unresolvedAt } = await resolveShares(tx, subject, output, shares);
@@ -53,7 +53,6 @@ function readBoth(
       ))
         visit(hash, 0);
     }
-    await session.assertUnchanged([twin.selection]);
     for await (const hashes of hashStoredRows(
       tx,
       layout,

@@ -1,4 +1,5 @@
-import { beforeAll, describe, expect, it } from 'vitest';
+import sql from 'mssql';
+import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { createSource, enableChangeTracking, sourceSupports } from '../support/databases.js';
 import { collect, countRequests, follow, open, select } from './fixture.js';
 
@@ -24,6 +25,17 @@ for (const snapshot of [true, false]) {
         await enableChangeTracking(database, [table], { snapshot });
         return { table, follower: await follow(source, await select(source, table), 'auto') };
       }
+
+      it("asks in a window only about that window's tables", async () => {
+        const [{ follower }, other] = [await start(), await start()];
+        const query = vi.spyOn(sql.Request.prototype, 'query');
+        await follower.advance();
+        const named = (await Promise.all(query.mock.results.map(({ value }) => value))).flatMap(
+          ({ recordsets }) => recordsets.flat().flatMap((row) => ('min_version' in row ? row.object_id : [])),
+        );
+        expect(new Set(named)).toEqual(new Set([follower.feed.selection.relation.objectId]));
+        expect(named).not.toContain(other.follower.feed.selection.relation.objectId);
+      });
 
       it('says what it guarantees', async () => {
         const { feed } = (await start()).follower;

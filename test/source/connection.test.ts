@@ -37,6 +37,13 @@ async function shortSilence() {
   return Math.max(400, Math.ceil(performance.now() - started));
 }
 
+async function firstOf(items, beforeLeaving = () => undefined) {
+  for await (const item of items) {
+    beforeLeaving();
+    return item;
+  }
+}
+
 describe('connecting', () => {
   it('tells of a wrong password without showing it', async () => {
     const error = await open(changeUrl(database.url, { password: 'not-the-password' }))
@@ -81,10 +88,8 @@ describe('connecting', () => {
 
 describe('a read', () => {
   const sizesOf = async (tuning) => {
-    const batches = await open(database.url, tuning).withSession((session) =>
-      collect(session.readRange(big, EVERYTHING)),
-    );
-    return batches.map((batch) => batch.length);
+    const batches = await collect(open(database.url, tuning).readRange(big, EVERYTHING));
+    return batches.map(({ raw }) => raw.count);
   };
 
   it('comes in batches bounded by rows and by bytes', async () => {
@@ -95,11 +100,9 @@ describe('a read', () => {
 
   it('can be left early, and the source used again', async () => {
     const source = open(database.url, { batchRows: 10, sourceConnections: 1 });
-    const first = await source.withSession(async (session) => {
-      for await (const batch of session.readRange(big, EVERYTHING)) return batch;
-    });
-    expect(first).toHaveLength(10);
-    await source.withSession((session) => session.readRange(big, EVERYTHING)[Symbol.asyncIterator]().next());
+    const first = await firstOf(source.readRange(big, EVERYTHING));
+    expect(first.rows()).toHaveLength(10);
+    await source.readRange(big, EVERYTHING)[Symbol.asyncIterator]().next();
     expect(await readRange(source, big)).toHaveLength(ROWS);
   });
 
@@ -120,16 +123,16 @@ describe('a read', () => {
   });
 
   it('shows one moment under snapshot isolation, and the next session a later one', async () => {
-    await database.run('CREATE TABLE counter (n int)\nGO\nINSERT counter VALUES (1)');
+    await database.run('CREATE TABLE counter (id int PRIMARY KEY, n int)\nGO\nINSERT counter VALUES (7, 1)');
     const source = open(database.url, { sourceConnections: 1 });
     const counter = await select(source, 'counter');
     await source.withSession(async (session) => {
       expect(session.consistent).toBe(true);
-      await collect(session.readRange(counter, EVERYTHING));
+      await collect(session.readKeys(counter, [['7']]));
       await database.run('UPDATE counter SET n = 2');
-      expect(await collect(session.readRange(counter, EVERYTHING))).toEqual([[[1]]]);
+      expect(await collect(session.readKeys(counter, [['7']]))).toEqual([[[7, 1]]]);
     });
-    expect(await readRange(source, counter)).toEqual([[2]]);
+    expect(await readRange(source, counter)).toEqual([[7, 2]]);
   });
 });
 
@@ -165,13 +168,8 @@ describe('a fault', () => {
 
   it('of silence holds up neither a cancel, nor a commit, nor a login', async () => {
     const { proxy, source } = await throughProxy({ silenceTimeoutMs: await shortSilence(), batchRows: 10 });
-    const leaveEarly = async (session) => {
-      for await (const batch of session.readRange(big, EVERYTHING)) {
-        proxy.silence();
-        return batch.length;
-      }
-    };
-    expect(await waitFor(() => source.withSession(leaveEarly), 'a cancel')).toBe(10);
+    const leaveEarly = () => firstOf(source.readRange(big, EVERYTHING), proxy.silence);
+    expect((await waitFor(leaveEarly, 'a cancel')).raw.count).toBe(10);
     await expect(source.identity()).rejects.toMatchObject(SILENT);
     proxy.resume();
     const commit = () => source.withSession(async () => (proxy.silence(), 'done'));
@@ -181,15 +179,15 @@ describe('a fault', () => {
   it('is not seen in a consumer that is slow', async () => {
     const silenceTimeoutMs = await shortSilence();
     const source = open(database.url, { silenceTimeoutMs, batchRows: 100 });
-    const readSlowly = async (session) => {
+    const readSlowly = async () => {
       let count = 0;
-      for await (const batch of session.readRange(big, EVERYTHING)) {
+      for await (const batch of source.readRange(big, EVERYTHING)) {
         if (count === 0) await sleep(silenceTimeoutMs * 1.5);
-        count += batch.length;
+        count += batch.raw.count;
       }
       return count;
     };
-    expect(await waitFor(() => source.withSession(readSlowly), 'a slow read')).toBe(ROWS);
+    expect(await waitFor(readSlowly, 'a slow read')).toBe(ROWS);
   });
 });
 

@@ -5,7 +5,7 @@ import { MalformedResult, UnexpectedType } from '../../src/source/tds/faults.js'
 import { ResultReader } from '../../src/source/tds/result-reader.js';
 import { decoderFor } from '../../src/source/tds/values.js';
 import { createSource } from '../support/databases.js';
-import { open, readRange, select } from './fixture.js';
+import { open, readKeys, readRange, select } from './fixture.js';
 import { createRandomTable, RANDOM_VALUES } from './random-values.js';
 
 const TYPES = Object.keys(RANDOM_VALUES);
@@ -157,8 +157,7 @@ describe("the driver's private parser", () => {
     await source.withSession(async (session) => {
       const parsed = vi.spyOn(RequestTokenHandler.prototype, 'onRow');
       const ended = vi.spyOn(RequestTokenHandler.prototype, 'onDoneProc');
-      for await (const rows of session.readRange(selection, { after: null, upTo: null }))
-        expect(rows).toEqual([[1], [2]]);
+      for await (const rows of session.readKeys(selection, [['1'], ['2']])) expect(rows).toEqual([[1], [2]]);
       expect([parsed.mock.calls.length, ended.mock.calls.length]).toEqual([0, 1]);
     });
   });
@@ -182,5 +181,5 @@ it("gives a view's values in their declared form after its table has changed", a
     GO
     CREATE VIEW above AS SELECT id, CAST(n AS bigint) AS n, CAST(d AS decimal(12,4)) AS d FROM under`);
   const [view, table] = [await select(source, 'above', ['id']), await select(source, 'under')];
-  expect(await readRange(source, { ...view, others: table.others })).toEqual([[1, 7, '1.50']]);
+  expect(await readKeys(source, { ...view, others: table.others }, [['1']])).toEqual([[1, 7, '1.50']]);
 });

@@ -44,7 +44,7 @@ export async function collect<Item>(items: AsyncIterable<Item>) {
 }
 
 export async function readRange(source: Source, selection, range = EVERYTHING) {
-  return sorted((await source.withSession((session) => collect(session.readRange(selection, range)))).flat());
+  return sorted((await collect(source.readRange(selection, range))).flatMap((batch) => batch.rows()));
 }
 
 export async function readKeys(source: Source, selection, keys) {

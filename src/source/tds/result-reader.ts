@@ -1,3 +1,4 @@
+import { allocate } from '../../common/allocate.js';
 import { CHUNKED, FIXED, LONG, readColumns, SHORT, type WireColumn } from './columns.js';
 import { MalformedResult } from './faults.js';
 
@@ -72,7 +73,7 @@ export class ResultReader {
     const needed = this.end + packet.length;
     if (needed > MOST_BYTES) throw new MalformedResult('a row is larger than 1 GB');
     if (needed > this.bytes.length) {
-      const larger = Buffer.allocUnsafe(Math.min(MOST_BYTES, Math.max(needed, this.bytes.length * 2)));
+      const larger = allocate(Math.min(MOST_BYTES, Math.max(needed, this.bytes.length * 2)));
       this.bytes.copy(larger, 0, 0, this.end);
       this.bytes = larger;
     }
@@ -238,7 +239,7 @@ export class ResultReader {
 
   /** Goes on in a buffer of its own, since a batch keeps the one that it lies in. */
   private moveOn(room: number): void {
-    const fresh = Buffer.allocUnsafe(Math.max(room, this.end - this.at));
+    const fresh = allocate(Math.max(room, this.end - this.at));
     this.end = this.bytes.copy(fresh, 0, this.at, this.end);
     this.at = 0;
     this.bytes = fresh;

@@ -1,6 +1,6 @@
 import { required } from '../../common/required.js';
 import type { SourceRow } from '../../common/values.js';
-import type { KeyRange, SourceSession } from '../../source/types.js';
+import type { KeyRange } from '../../source/types.js';
 import { park, unparkAll } from '../../state/parked.js';
 import type { TargetTable } from '../../target/catalog.js';
 import { ensurePartitions } from '../../target/partitions.js';
@@ -13,18 +13,14 @@ import type { Run } from '../run.js';
 import { assertMayPark, assertNoMassDelete } from '../guards.js';
 
 /** Replaces the tables of a twin that has no key. Readers see the old rows until the commit. */
-export async function replaceWhole(
-  run: Run,
-  twin: TwinPlan,
-  session: SourceSession,
-  range: KeyRange,
-): Promise<number> {
+export async function replaceWhole(run: Run, twin: TwinPlan, range: KeyRange): Promise<number> {
   const { tx } = run;
   const stages: TargetTable[] = [];
   for (const [at, { layout }] of twin.outputs.entries()) stages.push(await createStage(tx, layout, at));
   await unparkAll(tx, twin.id);
   let [rowsRead, rowsFailed] = [0, 0];
-  for await (const rows of session.readRange(twin.selection, range)) {
+  for await (const batch of twin.source.readRange(twin.selection, range)) {
+    const rows = batch.rows();
     rowsRead += rows.length;
     const failed = await stage(run, twin, stages, rows);
     if (!failed[0]) continue;

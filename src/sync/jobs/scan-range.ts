@@ -73,11 +73,7 @@ async function listAdoptable({ tx, tuning }: Run, { id, layout, normalise }: Out
 }
 
 async function copyRange(run: Run, twin: TwinPlan, range: KeyRange, scan: Scan): Promise<number> {
-  const rowsRead = await twin.source.withSession(async (session) => {
-    const rows = await (isKeyless(twin.spec) ? replaceWhole : readRange)(run, twin, session, range, scan);
-    await session.assertUnchanged([twin.selection]);
-    return rows;
-  });
+  const rowsRead = await (isKeyless(twin.spec) ? replaceWhole : readRange)(run, twin, range, scan);
   // The rest of the scan may bring a parent, or free a unique value.
   await finishRange(run, twin, (row) => isWaitingForRow(row) || !isFirst(scan));
   return rowsRead;
