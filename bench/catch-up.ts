@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { fileURLToPath } from 'node:url';
 import { createTarget, driverConfig, type Source } from '../test/support/databases.js';
 import { waitFor } from '../test/support/wait.js';
@@ -22,8 +23,8 @@ export async function updateLedger(source: Source, nth: number): Promise<string>
 export async function catchUp(source: Source, rounds: number): Promise<void> {
   await source.run('CREATE INDEX by_doc ON dbo.ledger (doc)');
   const cli = twinsyncWith(plainMapping(CURSOR));
-  const targets = [await createTarget(), await createTarget(), await createTarget()] as const;
-  const [ours, followed, theirs] = targets;
+  const targets = await Promise.all([createTarget(), createTarget(), createTarget(), createTarget()]);
+  const [ours, followed, theirs, bare] = targets;
   const urls = ({ url }: { url: string }) => ({ source: source.url, target: url });
   for (const target of targets) await usageOf(cli(urls(target), 'sync', 'once'));
   let changed = '';
@@ -54,7 +55,18 @@ export async function catchUp(source: Source, rounds: number): Promise<void> {
       usageOf(startNode([SCRIPT, JSON.stringify(driverConfig(source.url)), changed], '.', urls(theirs))),
     check: () => assertSameTotals(source, theirs),
   };
-  const samples = await interleave([twinsync, daemon, script], rounds);
+  const total = () => bare.value('SELECT count(*)::int FROM ledger WHERE xmin::text = $1', [written]);
+  let written = '';
+  const floor: Way = {
+    name: 'One UPDATE of those rows within Postgres',
+    async run() {
+      written =
+        await bare.value(`WITH changed AS (UPDATE ledger SET qty = qty + 1 WHERE id % 5 = 0 RETURNING xmin)
+        SELECT xmin::text FROM changed LIMIT 1`);
+    },
+    check: async () => assert.equal(await total(), await bare.value('SELECT count(*)::int / 5 FROM ledger')),
+  };
+  const samples = await interleave([twinsync, daemon, script, floor], rounds);
   const base = samples.get(script)!.seconds;
   printSamples('Catching up on a fifth of the rows', samples, (way, { seconds }) =>
     way === script ? '' : `${(base / seconds).toFixed(2)} times the script's speed`,

@@ -6,6 +6,7 @@ import { startPostgres } from '../test/support/postgres.js';
 import { startSourceServer } from '../test/support/servers.js';
 import { catchUp } from './catch-up.js';
 import { firstCopy } from './copy.js';
+import { farTarget } from './far.js';
 import { createLedger } from './ledger.js';
 import { idle, latency } from './live.js';
 import { sizes } from './size.js';
@@ -31,6 +32,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   workers: async () => workers(await theLedger()),
   size: async () => sizes(await theLedger(), rows),
   'catch-up': async () => catchUp(await theLedger(), rounds),
+  far: async () => farTarget(await createLedger(rows / 4), rows / 4),
   latency: async () => latency(await theStandIn()),
   idle: async () => idle(await theStandIn()),
   tables: async () => manyTables(await theStandIn()),

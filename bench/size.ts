@@ -1,13 +1,10 @@
 import assert from 'node:assert/strict';
 import { createSource, type Source } from '../test/support/databases.js';
-import { startProxy } from '../test/support/proxy.js';
 import { CURSOR, updateLedger } from './catch-up.js';
 import { assertSameTotals, createLedger, plainMapping, Scratch } from './ledger.js';
 import { interleave, printSamples, twinsyncWith, usageOf, type Way } from './measure.js';
 
 const [LARGE_ROWS, LARGE_ROW_BYTES] = [24, 20_000_000];
-const SLOW_TARGET_MS = 20;
-const BATCH_ROWS = 1000;
 const FILES = `import { t, twin } from 'twinsync';
   export const File = twin('File', { source: 'dbo.files', key: ['id'], fields: { id: t.int('id'), body: t.binary('body') } });`;
 
@@ -15,8 +12,8 @@ const FILES = `import { t, twin } from 'twinsync';
 export async function sizes(source: Source, rows: number): Promise<void> {
   const scratch = new Scratch();
   const [plain, cursor, files] = [plainMapping(), plainMapping(CURSOR), FILES].map(twinsyncWith);
-  const sync = (cli: typeof plain, from: Source, target = scratch.target.url) =>
-    usageOf(cli!({ source: from.url, target }, 'sync', 'once'));
+  const sync = (cli: typeof plain, from: Source) =>
+    usageOf(cli!({ source: from.url, target: scratch.target.url }, 'sync', 'once'));
   const copyOf = (name: string, from: Source): Way => ({
     name,
     prepare: () => scratch.renew(),
@@ -35,15 +32,6 @@ export async function sizes(source: Source, rows: number): Promise<void> {
   const ways: Way[] = [
     base,
     copyOf('Ten times the rows', tenfold),
-    {
-      ...base,
-      name: `A slow target (${SLOW_TARGET_MS} ms each way)`,
-      async run() {
-        const proxy = await startProxy(scratch.target.url);
-        proxy.latency(SLOW_TARGET_MS);
-        return { ...(await sync(plain, source, proxy.url)), count: proxy.roundTrips() / (rows / BATCH_ROWS) };
-      },
-    },
     {
       ...base,
       name: `${LARGE_ROWS} rows of 20 MB`,
@@ -70,7 +58,7 @@ export async function sizes(source: Source, rows: number): Promise<void> {
   printSamples('Size', samples, (way, one) =>
     way === base
       ? ''
-      : `${(one.seconds / seconds).toFixed(2)} times its time, ${(one.peakMb! / peakMb!).toFixed(2)} its memory${one.count ? `, ${one.count.toFixed(1)} round trips for each batch` : ''}`,
+      : `${(one.seconds / seconds).toFixed(2)} times its time, ${(one.peakMb! / peakMb!).toFixed(2)} its memory`,
   );
   await Promise.all([scratch.target.drop(), tenfold.drop(), large.drop()]);
 }

@@ -39,6 +39,7 @@ export function planOutput(context: PlanningContext, spec: OutputSpec, binding: 
     label: labelOf(layout.table),
     map: mapperFor(spec, layout.columns, binding),
     mapKey: mapperFor(spec, layout.key, binding),
+    mapperOf: (columns) => mapperFor(spec, layout.columns, binding, columns),
     references: referencesOf(context, use, layout, binding),
     normalise: normaliser(matchings),
     keyLooseness: matchings.map(({ looseness }) => looseness),
@@ -89,16 +90,22 @@ function mapperFor(
   spec: OutputSpec,
   columns: Layout['columns'],
   { locate, onRepair }: Binding,
+  wanted = columns,
 ): OutputPlan['map'] {
   const accepts = spec.accepts?.bind(locate, () => undefined);
-  const makers = columns.map((column): ((row: SourceRow) => Cell) => {
+  const makers = columns.flatMap((column, at) => {
     const field = fieldOf(spec.fields, column.name);
-    if (field?.is !== 'value') return () => null;
-    const read = field.bind(locate, onRepair);
+    if (field?.is !== 'value' || !wanted.includes(column)) return [];
     const encode = encoderFor(column, field.kind, `${spec.name}.${field.name}`);
-    return (row) => encode(read(row));
+    return { at, read: field.bind(locate, onRepair), encode };
   });
-  return (row) => (accepts && !accepts(row) ? null : makers.map((make) => make(row)));
+  const blank = columns.map((): Cell => null);
+  return (row) => {
+    if (accepts && !accepts(row)) return null;
+    const cells = blank.slice();
+    for (const { at, read, encode } of makers) cells[at] = encode(read(row));
+    return cells;
+  };
 }
 
 function referencesOf(context: PlanningContext, use: Use, layout: Layout, binding: Binding): Reference[] {

@@ -87,7 +87,11 @@ export async function holdAgainstSource(
 
 function keyPacker(selection: Selection): SourcedTwin['keyOf'] {
   const folders = selection.key.map(keyFolder);
-  return (row) => packKey(keyText(selection, row).map((text, at) => folders[at]?.(text) ?? text));
+  const isSingle = folders.length === 1;
+  return (row) =>
+    isSingle && typeof row[0] === 'number'
+      ? String(row[0])
+      : packKey(keyText(selection, row).map((text, at) => folders[at]?.(text) ?? text));
 }
 
 async function relationOf(

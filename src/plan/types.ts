@@ -5,7 +5,7 @@ import type { Feed, Selection, Source, Warning } from '../source/types.js';
 import type { Link } from '../state/links.js';
 import type { RewrittenColumn } from '../state/rewrites.js';
 import type { SyncedWith } from '../state/synced-with.js';
-import type { CopiedColumn } from '../target/binary/columns.js';
+import type { CopyColumn } from '../target/binary/copy.js';
 import type { TargetColumn, TargetTable } from '../target/catalog.js';
 import type { Closure } from '../target/closure.js';
 import type { TableChange } from '../target/ddl.js';
@@ -60,6 +60,8 @@ export interface OutputPlan {
   readonly map: (row: SourceRow) => Cell[] | null;
   /** The same for the key alone, which a row may have although another field fails. */
   readonly mapKey: (row: SourceRow) => Cell[] | null;
+  /** Gives a `map` that leaves all other columns NULL. */
+  readonly mapperOf: (columns: readonly TargetColumn[]) => (row: SourceRow) => Cell[] | null;
   readonly references: readonly Reference[];
   /** From cells that start with the key. */
   readonly normalise: (cells: Cells) => string;
@@ -83,8 +85,15 @@ export interface ShortCuts {
   readonly sourceKeyIsNumber: boolean;
   /** The twin has one table, whose key is that very number. */
   readonly keyIsSameNumber: boolean;
-  /** Where a row of its one table is nothing but source columns as they are: which, for each of its own. */
-  readonly copied?: readonly CopiedColumn[];
+  /** Where a binary COPY can fill its one table. */
+  readonly direct?: {
+    /** Those of the layout, then those that twinsync fills, and then the generated ones. */
+    readonly columns: readonly CopyColumn[];
+    /** The key, and the columns that are not source columns as they are. */
+    readonly mapped: readonly TargetColumn[];
+    /** The places in a source row of the values that those need. */
+    readonly reads: readonly number[];
+  };
 }
 
 export interface TwinPlan {

@@ -7,10 +7,10 @@ import {
   addRows,
   countInRuns,
   entriesInRuns,
-  findRuns,
   openAllRuns,
   openRuns,
   rowsFor,
+  runsAround,
   runWith,
 } from './key-runs.js';
 import { hasKey } from './keys.js';
@@ -78,9 +78,7 @@ export async function findUnrecorded(
   entries: readonly Entry[],
 ): Promise<Unrecorded[]> {
   const numbers = entries.map(numberIn);
-  const wanted = runsOf(numbers);
-  // One look at the runs answers for many entries, where these follow each other.
-  const runs = wanted.length * 2 < entries.length ? await findRuns(db, output, wanted) : [];
+  const runs = await runsAround(db, output, numbers);
   const places = [...entries.keys()].filter((at) => !covers(runs, numbers[at] as number));
   if (places.length === 0) return [];
   const found = await db.query<Unrecorded>(

@@ -1,3 +1,4 @@
+import { textArray } from '../target/binary/text-array.js';
 import { copyText } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
 import { covers, DIGITS, type KeyRun, merged, NUMBER, numberOf, runsOf, without } from './runs.js';
@@ -37,13 +38,21 @@ export function rowsFor(output: number, runs: readonly KeyRun[]): (string | null
   );
 }
 
+/** COPY takes a round trip more, and pays only for more rows than this. */
+const FEW_ROWS = 100;
+
 export async function addRows(tx: Transaction, rows: readonly (string | null)[][]): Promise<void> {
-  if (rows.length > 0)
-    await tx.copy('twinsync.key_map (output, source_key, target_key, claim)', copyText(rows));
+  const into = 'twinsync.key_map (output, source_key, target_key, claim)';
+  if (rows.length > FEW_ROWS) await tx.copy(into, copyText(rows));
+  else if (rows.length > 0)
+    await tx.execute(
+      `INSERT INTO ${into} SELECT * FROM unnest($1::text[]::int[], $2::text[], $3::text[], $4::text[])`,
+      [0, 1, 2, 3].map((column) => textArray(rows, column)),
+    );
 }
 
 /** The stored runs that overlap these, in order. */
-export async function findRuns(db: Queryable, output: number, wanted: readonly KeyRun[]): Promise<KeyRun[]> {
+async function findRuns(db: Queryable, output: number, wanted: readonly KeyRun[]): Promise<KeyRun[]> {
   if (wanted.length === 0) return [];
   const rows = await db.query<{ low: number; high: number }>(
     `SELECT DISTINCT ${BOUNDS} FROM unnest($2::text[], $3::text[]) w (low, high), LATERAL (
@@ -54,6 +63,26 @@ export async function findRuns(db: Queryable, output: number, wanted: readonly K
     [-output, wanted.map(([low]) => padded(low)), wanted.map(([, high]) => padded(high))],
   );
   return rows.map(toRun).sort((a, b) => a[0] - b[0]);
+}
+
+/** Runs between the least and the greatest of some numbers: in one look, and so not all of them where they are many. */
+export async function runsAround(
+  db: Queryable,
+  output: number,
+  numbers: readonly number[],
+): Promise<KeyRun[]> {
+  let [low, high] = [Infinity, -Infinity];
+  for (const number of numbers) {
+    if (number < low) low = number;
+    if (number > high) high = number;
+  }
+  if (low >= high) return [];
+  const rows = await db.query<{ low: number; high: number }>(
+    `SELECT ${BOUNDS} FROM (SELECT source_key, target_key FROM twinsync.key_map WHERE output = $1 AND source_key >= $2
+       ORDER BY source_key LIMIT $4) r WHERE target_key <= $3 ORDER BY source_key`,
+    [-output, padded(low), padded(high), Math.ceil(numbers.length / 2)],
+  );
+  return rows.map(toRun);
 }
 
 export async function* allRuns(tx: Transaction, output: number, size: number): AsyncGenerator<KeyRun[]> {

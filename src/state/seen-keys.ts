@@ -8,10 +8,14 @@ import { covers, type KeyRun, merged, numberOf, runsOf, without } from './runs.j
 
 /** The runs are held in memory at the end of the scan, so they are used only where they are this long on average. */
 const LONG_RUN = 16;
+const MOST_HELD = 200_000;
+const PAGE_KEYS = 10_000;
 
 /** What one range has met. */
 export class SeenKeys {
-  private readonly runs: KeyRun[] = [];
+  /** They may come in any order, so many are gathered before they are joined. */
+  private held: KeyRun[] = [];
+  private count = 0;
 
   constructor(
     private readonly tx: Transaction,
@@ -23,17 +27,22 @@ export class SeenKeys {
   }
 
   async addNumbers(numbers: readonly number[]): Promise<void> {
-    const runs = runsOf(numbers);
-    if (runs.length > 1 && runs.length * LONG_RUN > numbers.length) await this.addKeys(numbers.map(String));
-    else for (const run of runs) this.runs.push(run);
+    for (const run of runsOf(numbers)) this.held.push(run);
+    this.count += numbers.length;
+    if (this.held.length >= MOST_HELD) await this.finish();
   }
 
   async finish(): Promise<void> {
-    if (this.runs.length > 0)
-      await this.tx.execute('INSERT INTO twinsync.seen_keys VALUES ($1, $2)', [
-        -this.twin,
-        merged(this.runs).flat(),
-      ]);
+    const [runs, count] = [merged(this.held), this.count];
+    [this.held, this.count] = [[], 0];
+    if (runs.length === 1 || (runs.length > 0 && runs.length * LONG_RUN <= count)) {
+      await this.tx.execute('INSERT INTO twinsync.seen_keys VALUES ($1, $2)', [-this.twin, runs.flat()]);
+      return;
+    }
+    const keys = runs.flatMap(([low, high]) =>
+      Array.from({ length: high - low + 1 }, (_, at) => String(low + at)),
+    );
+    for (let at = 0; at < keys.length; at += PAGE_KEYS) await this.addKeys(keys.slice(at, at + PAGE_KEYS));
   }
 }
 

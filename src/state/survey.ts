@@ -2,6 +2,7 @@ import type { Problem } from '../common/errors.js';
 import { arrayLiteral } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
 import { entriesOf, type Entry } from './key-map.js';
+import { allRuns } from './key-runs.js';
 
 // What a comparison reads of the key map, the pending deletes and the parked ones.
 
@@ -40,13 +41,20 @@ async function* keyPages(
 }
 
 /** Each source key that some of the outputs have an entry for, once. */
-export function recordedKeys(
+export async function* recordedKeys(
   tx: Transaction,
   outputs: readonly number[],
   size: number,
 ): AsyncGenerator<string[]> {
-  const distinct = outputs.length > 1 ? 'DISTINCT' : '';
-  return keyPages(tx, `SELECT ${distinct} source_key AS key FROM ${entriesOf('$1')}`, outputs, size);
+  const [only, another] = outputs;
+  if (only === undefined || another !== undefined)
+    return yield* keyPages(tx, `SELECT DISTINCT source_key AS key FROM ${entriesOf('$1')}`, outputs, size);
+  yield* keyPages(tx, 'SELECT source_key AS key FROM twinsync.key_map WHERE output = $1', only, size);
+  // Counting through a run here is many times faster than fetching its keys.
+  for await (const runs of allRuns(tx, only, size))
+    for (const [low, high] of runs)
+      for (let first = low; first <= high; first += size)
+        yield Array.from({ length: Math.min(size, high - first + 1) }, (_, at) => String(first + at));
 }
 
 /** The source keys whose rows a twin has yet to deal with: parked, to be read again, or pending deletes. */

@@ -128,7 +128,7 @@ export class Target implements Queryable {
         await tx.query('SELECT; COMMIT');
         return result;
       } catch (error) {
-        await tx.execute('ROLLBACK').catch(ignore);
+        await tx.rollBack().catch(ignore);
         if (sqlStateOf(error) === '55P03') await this.endFrozenWorkers(tx).catch(ignore);
         throw error;
       } finally {

@@ -78,20 +78,24 @@ export function extras(layout: Layout, when: 'insert' | 'update'): { name: strin
 export const assign = (items: readonly { name: string; value: string }[]): string =>
   items.map(({ name, value }) => `${quoteName(name)} = ${value}`).join(', ');
 
+/** What an insert in this transaction gives the `extras`. */
+export async function extraCells(tx: Transaction, layout: Layout): Promise<Cells> {
+  const texts = extras(layout, 'insert').map(({ value }) => `${value}::text`);
+  if (texts.length === 0) return [];
+  return (await tx.query<{ cells: Cells }>(`SELECT ARRAY[${texts.join(', ')}] AS cells`))[0]?.cells ?? [];
+}
+
+/** Rows for a COPY: with the cells of the `extras`, and then of the generated columns. */
+export function completed({ generated }: Layout, rows: readonly Cells[], same: Cells): readonly Cells[] {
+  if (same.length + generated.length === 0) return rows;
+  return rows.map((row) => [...row, ...same, ...generated.map(({ make }) => make())]);
+}
+
 /** Gives the number of rows that Postgres took. */
 export async function copyRows(tx: Transaction, layout: Layout, rows: readonly Cells[]): Promise<number> {
-  const filled = extras(layout, 'insert');
-  const texts = filled.map(({ value }) => `${value}::text`).join(', ');
-  const [same] = filled.length > 0 ? await tx.query<{ cells: Cells }>(`SELECT ARRAY[${texts}] AS cells`) : [];
-  const added = [...filled, ...generatedColumns(layout)];
-  const whole =
-    added.length === 0
-      ? rows
-      : rows.map((row) => [...row, ...(same?.cells ?? []), ...layout.generated.map(({ make }) => make())]);
-  return tx.copy(
-    `${quoteTable(layout.table)} (${listNames([...layout.columns, ...added])})`,
-    copyText(whole),
-  );
+  const columns = [...layout.columns, ...extras(layout, 'insert'), ...generatedColumns(layout)];
+  const whole = completed(layout, rows, await extraCells(tx, layout));
+  return tx.copy(`${quoteTable(layout.table)} (${listNames(columns)})`, copyText(whole));
 }
 
 /** An UPDATE or a DELETE of the rows `t` of a table that match a batch `b`. */
@@ -115,7 +119,7 @@ export async function changeRows(tx: Transaction, changes: readonly RowChange[])
     }
     return counts;
   }
-  const values: string[] = [];
+  const values: Buffer[] = [];
   const parts = changes.map(({ columns, rows, sql }, at) => {
     const batch = batchOf(columns, rows, values.length + 1);
     values.push(...batch.values);

@@ -1,4 +1,5 @@
 import type { TableName } from '../common/values.js';
+import { textArray } from './binary/text-array.js';
 import type { TargetColumn } from './catalog.js';
 
 /** A value in Postgres's text form. */
@@ -25,7 +26,7 @@ export function listNames(columns: readonly { readonly name: string }[], alias?:
   return columns.map(({ name }) => (alias ? `${alias}.` : '') + quoteName(name)).join(', ');
 }
 
-/** Types whose text needs no escaping, and whose `=` is exact. */
+/** Types whose `=` is exact. */
 const PLAIN_TYPES = new Set(
   'bool int2 int4 int8 numeric float4 float8 date time timestamp timestamptz uuid'.split(' '),
 );
@@ -51,19 +52,15 @@ export function arrayLiteral(cells: Cells): string {
 export interface Batch {
   /** A SELECT with the columns `c0`, `c1`… in their own types, and `n`, the row's index. */
   readonly sql: string;
-  readonly values: string[];
+  readonly values: Buffer[];
 }
 
 export function batchOf(columns: readonly TargetColumn[], rows: readonly Cells[], firstParameter = 1): Batch {
-  const arrays = columns.map(
-    (column, at) =>
-      `unnest($${firstParameter + at}::${PLAIN_TYPES.has(column.type) ? column.cast : 'text'}[])`,
-  );
-  const casts = columns.map((column, at) => `${arrays[at] ?? ''}::${column.cast} AS c${at}`);
+  const casts = columns.map(({ cast }, at) => `unnest($${firstParameter + at}::text[])::${cast} AS c${at}`);
   return {
     // In the select list the arrays are read in step, and not stored first as they are in FROM.
     sql: `SELECT generate_series(0, ${rows.length - 1}) AS n, ${casts.join(', ')}`,
-    values: columns.map((_, at) => arrayLiteral(rows.map((row) => row[at] ?? null))),
+    values: columns.map((_, at) => textArray(rows, at)),
   };
 }
 

@@ -1,8 +1,9 @@
 import { finished } from 'node:stream/promises';
 import type pg from 'pg';
-import { from as copyFrom } from 'pg-copy-streams';
+import { from as copyFrom, to as copyTo } from 'pg-copy-streams';
 import { reactionTo, TwinsyncError } from '../common/errors.js';
 import { targetError } from './errors.js';
+import { queryAfter, withPrelude } from './prelude.js';
 
 export interface Queryable {
   query<Row = Record<string, unknown>>(sql: string, values?: readonly unknown[]): Promise<Row[]>;
@@ -13,6 +14,8 @@ export interface Queryable {
  * down. One that is rolled back does not count, and some room is left for those that are open or in triggers.
  */
 const MOST_SUBTRANSACTIONS = 48;
+
+const mayPass = (error: unknown): boolean => error instanceof TwinsyncError && reactionTo(error) === 'retry';
 
 /** Work failed that had no savepoint, so the transaction must start over, this time prepared for failures. */
 export class StartOver extends TwinsyncError {
@@ -27,6 +30,9 @@ export class Transaction implements Queryable {
   busySince: number | undefined;
   private cursors = 0;
   private subtransactions = 0;
+  private savepoints = 0;
+  /** Statements about savepoints, which are sent with the next one to spare a round trip each. */
+  private prelude: string[] = [];
   private pending: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -36,25 +42,34 @@ export class Transaction implements Queryable {
   ) {}
 
   async query<Row = Record<string, unknown>>(sql: string, values?: readonly unknown[]): Promise<Row[]> {
-    const answer: pg.QueryResult | pg.QueryResult[] = await this.inTurn(() =>
-      this.client.query(sql, values && [...values]),
-    );
-    return ([answer].flat().at(-1)?.rows ?? []) as Row[];
+    return (await this.inTurn((prelude) => queryAfter(this.client, prelude, sql, values))).rows as Row[];
   }
 
   /** Runs a statement and gives the number of rows that it touched. */
   async execute(sql: string, values?: readonly unknown[]): Promise<number> {
-    return (await this.inTurn(() => this.client.query(sql, values && [...values]))).rowCount ?? 0;
+    return (await this.inTurn((prelude) => queryAfter(this.client, prelude, sql, values))).rowCount ?? 0;
   }
 
   /** Text is in COPY's text format, and bytes in its binary one. Gives the number of rows that Postgres took. */
-  copy(into: string, data: string | Buffer): Promise<number> {
-    return this.inTurn(async () => {
-      const stream = this.client.query(
-        copyFrom(`COPY ${into} FROM STDIN${typeof data === 'string' ? '' : ' (FORMAT binary)'}`),
-      );
-      await finished(stream.end(data));
+  copy(into: string, data: string | readonly Buffer[]): Promise<number> {
+    const sql = `COPY ${into} FROM STDIN${typeof data === 'string' ? '' : ' (FORMAT binary)'}`;
+    return this.inTurn(async (prelude) => {
+      const stream = this.client.query(copyFrom(withPrelude(prelude, sql)));
+      for (const part of [data].flat()) stream.write(part);
+      await finished(stream.end());
       return stream.rowCount;
+    });
+  }
+
+  /** The rows of a query, in COPY's binary format. */
+  async copyOut(query: string): Promise<Buffer> {
+    // The stream reads the server's messages itself, and expects no others.
+    if (this.prelude.length > 0) await this.execute('');
+    return this.inTurn(async () => {
+      const chunks: Buffer[] = [];
+      const stream = this.client.query(copyTo(`COPY (${query}) TO STDOUT (FORMAT binary)`));
+      await finished(stream.on('data', (chunk: Buffer) => chunks.push(chunk)));
+      return Buffer.concat(chunks);
     });
   }
 
@@ -68,7 +83,7 @@ export class Transaction implements Queryable {
     try {
       return await work();
     } catch (error) {
-      throw error instanceof TwinsyncError && reactionTo(error) === 'retry' ? error : new StartOver();
+      throw mayPass(error) ? error : new StartOver();
     }
   }
 
@@ -79,17 +94,25 @@ export class Transaction implements Queryable {
 
   private async inSavepoint<Result>(work: () => Promise<Result>, keeps: boolean): Promise<Result> {
     const before = this.subtransactions++;
-    const undo = async (): Promise<void> => {
-      await this.execute('ROLLBACK TO attempt; RELEASE attempt');
-      this.subtransactions = before;
-    };
-    await this.execute('SAVEPOINT attempt');
+    // Each has its own name: if making it failed, a rollback must not go back to an earlier one.
+    const name = `attempt_${this.savepoints++}`;
+    const [begin, release] = [`SAVEPOINT ${name}`, `RELEASE ${name}`];
+    const undo = [`ROLLBACK TO ${name}`, release];
+    /** Takes back a savepoint that no statement has needed. */
+    const wasUsed = (): boolean => this.prelude.at(-1) !== begin || !this.prelude.pop();
+    this.prelude.push(begin);
     const result = await work().catch(async (error: unknown) => {
       this.expectsFailures = true;
-      await undo();
+      if (wasUsed())
+        await this.execute(undo.join('; ')).catch((failure: unknown) => {
+          throw mayPass(error) ? error : failure;
+        });
+      this.subtransactions = before;
       throw error;
     });
-    await (keeps ? this.execute('RELEASE attempt') : undo());
+    const isUsed = wasUsed();
+    if (isUsed) this.prelude.push(...(keeps ? [release] : undo));
+    if (!isUsed || !keeps) this.subtransactions = before;
     return result;
   }
 
@@ -126,11 +149,18 @@ export class Transaction implements Queryable {
     await this.execute(`CLOSE ${cursor}`);
   }
 
-  private inTurn<Result>(statement: () => Promise<Result>): Promise<Result> {
+  /** Ends the transaction, even one that has failed. */
+  async rollBack(): Promise<void> {
+    this.prelude = [];
+    await this.execute('ROLLBACK');
+  }
+
+  private inTurn<Result>(statement: (prelude: readonly string[]) => Promise<Result>): Promise<Result> {
+    const prelude = this.prelude.splice(0);
     const result = this.pending.then(async () => {
       this.busySince = Date.now();
       try {
-        return await statement();
+        return await statement(prelude);
       } catch (error) {
         throw targetError(error, this.label);
       } finally {

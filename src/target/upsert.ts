@@ -45,7 +45,7 @@ export function upsertRows(tx: Transaction, upserts: readonly Upsert[]): Promise
 }
 
 async function runAtOnce(tx: Transaction, upserts: readonly Upsert[]): Promise<Upserted[]> {
-  const values: string[] = [];
+  const values: Buffer[] = [];
   const parts = upserts.map((upsert, at) => {
     const { sql, values: own } = changedRows(upsert, values.length + 1);
     values.push(...own);

@@ -1,14 +1,15 @@
-import type { KeyRange } from '../source/types.js';
+import type { KeyRange, RowBatch } from '../source/types.js';
 import { unpackKey } from '../state/keys.js';
 import { findEntries } from '../state/key-map.js';
 import { recordedKeys, unsettledKeys } from '../state/survey.js';
 import type { Transaction } from '../target/transaction.js';
 import { compareBatch, type Verdict } from './compare.js';
 import { Balance, hashText } from './hashes.js';
-import { chunks, inParallel, readingBoth, readingTarget, type Subject } from './subject.js';
+import { SameBytes } from './same-bytes.js';
+import { chunks, inParallel, readingTarget, type Subject } from './subject.js';
 
 export interface PassHandlers {
-  /** Told of each batch, while both connections are held. Without it only keys are read. */
+  /** Told of each batch, within the range's transaction. Without it only keys are read. */
   readonly onBatch?: (
     tx: Transaction,
     verdicts: readonly Verdict[],
@@ -49,19 +50,21 @@ function passOverRange(
   count: (rows: number) => void,
 ): Promise<void> {
   const { twin } = subject;
-  return readingBoth(subject, async (tx, session) => {
-    for await (const rows of session.readRange(
-      onBatch ? twin.selection : { ...twin.selection, others: [] },
-      range,
-    )) {
-      const { verdicts, recorded } = onBatch
-        ? await compareBatch(tx, subject, rows)
-        : { verdicts: [], recorded: await recordedAmong(tx, subject, rows.map(twin.keyOf)) };
+  return readingTarget(subject, async (tx) => {
+    const selection = onBatch ? twin.selection : { ...twin.selection, others: [] };
+    const sameBytes = onBatch && SameBytes.open(subject);
+    const compare = async (batch: RowBatch): Promise<{ verdicts: Verdict[]; recorded: Iterable<string> }> => {
+      if (!onBatch)
+        return { verdicts: [], recorded: await recordedAmong(tx, subject, batch.rows().map(twin.keyOf)) };
+      const equal = await sameBytes?.prove(tx, batch);
+      return equal ? { verdicts: [], recorded: equal.map(String) } : compareBatch(tx, subject, batch.rows());
+    };
+    for await (const batch of twin.source.readRange(selection, range)) {
+      const { verdicts, recorded } = await compare(batch);
       for (const key of recorded) balance.add(hashText(key), 1);
-      await onBatch?.(tx, verdicts, rows.length);
-      count(rows.length);
+      await onBatch?.(tx, verdicts, batch.raw.count);
+      count(batch.raw.count);
     }
-    await session.assertUnchanged([twin.selection]);
   });
 }
 

@@ -16,6 +16,8 @@ interface Link {
   /** Set when a fault is to meet the next reply. */
   onReply?: Fault;
   awaitsReply?: boolean;
+  /** The start of each request. */
+  requests: string[];
 }
 
 type Fault = (link: Link) => void;
@@ -30,7 +32,7 @@ export async function startProxy(url: string) {
   const events = new EventEmitter().setMaxListeners(0);
   let silent = false;
   let latencyMs = 0;
-  let roundTrips = 0;
+  const requests: string[][] = [];
   let byteTrap: { left: number; spring: Fault } | undefined;
   let replyTrap: { pattern: Pattern; spring: Fault } | undefined;
 
@@ -50,7 +52,7 @@ export async function startProxy(url: string) {
       link.onReply = replyTrap.spring;
       replyTrap = undefined;
     }
-    if (!link.awaitsReply) roundTrips++;
+    if (!link.awaitsReply) link.requests.push(chunk.toString('latin1', 0, 200));
     link.awaitsReply = true;
     await write(link.server, chunk);
   }
@@ -100,7 +102,8 @@ export async function startProxy(url: string) {
 
   const listener = createServer({ noDelay: true }, (client) => {
     const server = connect({ host: upstream.hostname, port: upstreamPort, noDelay: true });
-    const link = { client, server, silent: false };
+    const link = { client, server, silent: false, requests: [] };
+    requests.push(link.requests);
     links.add(link);
     relay(link, client, toServer);
     relay(link, server, toClient);
@@ -143,7 +146,19 @@ export async function startProxy(url: string) {
     /** Likewise, but holds the reply back until `resume`. */
     silenceReplyTo: (pattern: Pattern) => onReplyTo(pattern, mute),
     /** How often a client has sent after a reply, on all connections. */
-    roundTrips: () => roundTrips,
+    roundTrips: () => requests.flat().length,
+    /** Only those from a request that has `first` near its start, up to one with `last`. */
+    roundTripsBetween(first: string, last: string) {
+      const within = (own: string[]) => {
+        let isOpen = false;
+        return own.filter((text) => {
+          const counts = isOpen || text.includes(first);
+          isOpen = counts && !text.includes(last);
+          return counts;
+        });
+      };
+      return requests.flatMap(within).length;
+    },
     /** How many connections are open. */
     connections: () => links.size,
     stop: cleanUpLater(() => {

@@ -4,7 +4,7 @@ import type { SourceRow } from '../../common/values.js';
 import type { Match } from '../../model/spec.js';
 import type { Wait } from '../../state/parked.js';
 import type { Cell } from '../../target/sql.js';
-import type { TwinPlan } from '../../plan/types.js';
+import type { OutputPlan, TwinPlan } from '../../plan/types.js';
 
 /** One output's share of a source row. */
 export interface Share {
@@ -48,6 +48,19 @@ export function reject(
 
 const NO_MATCHES: readonly Match[] = [];
 
+export function shareOf(
+  { map, references }: Pick<OutputPlan, 'map' | 'references'>,
+  row: SourceRow,
+): Share | null {
+  const cells = map(row);
+  return (
+    cells && {
+      cells,
+      matches: references.length > 0 ? references.map(({ match }) => match(row)) : NO_MATCHES,
+    }
+  );
+}
+
 /** Runs the mapping. Pure, but for the count of repaired values. */
 export function mapRows(
   twin: TwinPlan,
@@ -60,16 +73,7 @@ export function mapRows(
     const key = twin.keyOf(row);
     try {
       assertFits(row, maxRowBytes);
-      const shares = twin.outputs.map(({ map, references }) => {
-        const cells = map(row);
-        return (
-          cells && {
-            cells,
-            matches: references.length > 0 ? references.map(({ match }) => match(row)) : NO_MATCHES,
-          }
-        );
-      });
-      items.push({ row, key, shares });
+      items.push({ row, key, shares: twin.outputs.map((output) => shareOf(output, row)) });
     } catch (thrown) {
       const problem = asTwinsyncError(thrown);
       if (reactionTo(problem) !== 'park') throw problem;

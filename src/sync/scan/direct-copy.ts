@@ -1,112 +1,154 @@
+import { asTwinsyncError, reactionTo } from '../../common/errors.js';
 import { required } from '../../common/required.js';
-import type { OutputPlan, TwinPlan } from '../../plan/types.js';
+import type { OutputPlan, Reference, ShortCuts, TwinPlan } from '../../plan/types.js';
 import type { RowBatch } from '../../source/types.js';
 import { batchCounts } from '../../state/counters.js';
 import { addEntries, type Entry } from '../../state/key-map.js';
 import { addRows, rowsFor } from '../../state/key-runs.js';
-import { runsOf } from '../../state/runs.js';
+import { type KeyRun, merged, runsOf } from '../../state/runs.js';
 import type { Scan } from '../../state/twins.js';
-import type { CopiedColumn } from '../../target/binary/columns.js';
 import { BinaryCopy } from '../../target/binary/copy.js';
 import { skippedWrite } from '../../target/errors.js';
+import { completed, extraCells } from '../../target/rows.js';
+import type { Cells } from '../../target/sql.js';
 import { isRowError } from '../apply/bisect.js';
 import { entryFor } from '../apply/identity.js';
+import { shareOf } from '../apply/map.js';
+import { fillReferences } from '../apply/references.js';
+import type { Known } from '../apply/resolve.js';
 import type { Run } from '../run.js';
 import { keyNumbers } from './key-numbers.js';
 
 /** One COPY takes about this much. It is kept short, since a worker that froze within it would hold its locks. */
 const COPY_BYTES = 2 ** 21;
 
-/** Takes rows from the source's bytes to an empty table, with no mapping in between. Whatever it cannot, it hands back. */
+/** What the key map and the counters are to be told of a batch. */
+interface Added {
+  readonly batch: RowBatch;
+  readonly runs: readonly KeyRun[];
+  readonly entries: readonly Entry[];
+  readonly repaired: number;
+}
+
+/**
+ * Fills an empty table by binary COPY. A field with no function goes from the source's bytes to Postgres's, and only
+ * the others are decoded and mapped. A batch with any trouble in it is handed back.
+ */
 export class DirectCopy {
   private readonly copy: BinaryCopy;
   private readonly output: OutputPlan;
-  private batches: RowBatch[] = [];
+  private readonly map: OutputPlan['map'];
+  private extras: Cells | undefined;
+  private added: Added[] = [];
   private started = performance.now();
 
   private constructor(
     private readonly run: Run,
     private readonly twin: TwinPlan,
-    private readonly columns: readonly CopiedColumn[],
+    private readonly plan: NonNullable<ShortCuts['direct']>,
+    private readonly known: ReadonlyMap<Reference, Known>,
   ) {
-    this.copy = new BinaryCopy(columns);
+    this.copy = new BinaryCopy(plan.columns);
     this.output = required(twin.outputs[0], 'an output');
+    this.map = this.output.mapperOf(plan.mapped);
   }
 
-  static open(run: Run, twin: TwinPlan, scan: Scan): DirectCopy | undefined {
-    const {
-      shortCuts,
-      outputs: [output],
-    } = twin;
+  /** `known` has the references whose parents this transaction does not write. The others need each batch at once. */
+  static open(
+    run: Run,
+    twin: TwinPlan,
+    scan: Scan,
+    known: ReadonlyMap<Reference, Known>,
+  ): DirectCopy | undefined {
+    const [{ direct }, [output]] = [twin.shortCuts, twin.outputs];
     const isPlain =
       output &&
       scan.reads === 'rows' &&
       scan.empty.includes(output.spec.name) &&
-      output.columnWriters.length === 0;
-    return isPlain && shortCuts.copied ? new DirectCopy(run, twin, shortCuts.copied) : undefined;
+      output.columnWriters.length === 0 &&
+      output.references.every((reference) => known.has(reference));
+    return isPlain && direct ? new DirectCopy(run, twin, direct, known) : undefined;
   }
 
   get isFull(): boolean {
     return this.copy.bytes >= COPY_BYTES;
   }
 
-  add(batch: RowBatch): boolean {
-    const { tuning, setAside } = this.run;
-    const isTaken =
-      batch.raw.bytes.length <= tuning.maxRowBytes &&
-      !setAside.isAwaited(this.output) &&
-      this.copy.add(batch.raw);
-    if (isTaken) this.batches.push(batch);
-    return isTaken;
+  /** Gives false for a batch that must go the ordinary way. */
+  async add(batch: RowBatch): Promise<boolean> {
+    const { run, twin, output, copy } = this;
+    const { raw } = batch;
+    if (raw.bytes.length > run.tuning.maxRowBytes || run.setAside.isAwaited(output) || !copy.takes(raw))
+      return false;
+    const numbers = twin.shortCuts.keyIsSameNumber ? keyNumbers(twin, raw) : undefined;
+    const runs = runsOf(numbers ?? []);
+    try {
+      const needsValues = !numbers || this.plan.columns.some((column) => !('from' in column));
+      const mapped = needsValues
+        ? await this.mapped(batch, !numbers)
+        : { cells: [], entries: [], repaired: 0 };
+      if (!mapped || !copy.add(raw, mapped.cells)) return false;
+      this.added.push({ batch, runs, entries: mapped.entries, repaired: mapped.repaired });
+      return true;
+    } catch (error) {
+      if (isRowError(asTwinsyncError(error))) return false;
+      throw error;
+    }
   }
 
   /** Gives the batches that were added, and whether they are in the table now. */
   async flush(): Promise<{ batches: RowBatch[]; isWritten: boolean }> {
-    const { run, twin, output, batches, copy } = this;
+    const { run, twin, output, added, copy } = this;
+    const batches = added.map(({ batch }) => batch);
     if (batches.length === 0) return { batches, isWritten: true };
     const { rows } = copy;
     try {
-      const keys = await run.tx.attempt(async () => {
-        if ((await copy.send(run.tx, output.layout)) < rows) throw skippedWrite(output.label);
-        return this.record(batches);
+      await run.tx.attempt(async () => {
+        if ((await copy.send(run.tx, output.layout.table)) < rows) throw skippedWrite(output.label);
+        await addRows(run.tx, rowsFor(output.id, merged(added.flatMap(({ runs }) => runs))));
+        await addEntries(
+          run.tx,
+          output.id,
+          added.flatMap(({ entries }) => entries),
+        );
       });
-      if (run.setAside.mayHaveRowsOf(twin)) await run.setAside.clear(twin, keys.map(String));
-      run.tally.add(twin, {
-        read: rows,
-        inserted: rows,
-        ...batchCounts((performance.now() - this.started) / 1000),
-      });
-      return { batches, isWritten: true };
     } catch (error) {
-      if (!isRowError(error)) throw error;
+      // COPY is only a short cut: whatever it cannot do, the ordinary statements get to try.
+      if (reactionTo(asTwinsyncError(error)) === 'retry') throw error;
       return { batches, isWritten: false };
     } finally {
       copy.clear();
-      [this.batches, this.started] = [[], performance.now()];
+      this.added = [];
     }
+    for (const { rows: rowsOf } of run.setAside.mayHaveRowsOf(twin) ? batches : [])
+      await run.setAside.clear(twin, rowsOf(twin.selection.key.length).map(twin.keyOf));
+    const repaired = added.reduce((sum, one) => sum + one.repaired, 0);
+    const seconds = (performance.now() - this.started) / 1000;
+    run.tally.add(twin, { read: rows, inserted: rows, repaired, ...batchCounts(seconds) });
+    this.started = performance.now();
+    return { batches, isWritten: true };
   }
 
-  /** Gives the source keys. */
-  private async record(batches: readonly RowBatch[]): Promise<readonly (string | number)[]> {
-    const {
-      run: { tx },
-      twin,
-      output,
-    } = this;
-    const numbers = batches.map(({ raw }) =>
-      twin.shortCuts.keyIsSameNumber ? keyNumbers(twin, raw) : undefined,
+  /** Undefined where a parent is missing. */
+  private async mapped(
+    batch: RowBatch,
+    needsEntries: boolean,
+  ): Promise<(Pick<Added, 'entries' | 'repaired'> & { cells: readonly Cells[] }) | undefined> {
+    const { twin, output, map, known } = this;
+    const { tx } = this.run;
+    const sourceRows = batch.rowsWith(this.plan.reads);
+    twin.takeRepairs();
+    const mapping = { map, references: output.references };
+    const shares = sourceRows.map((row) => required(shareOf(mapping, row) ?? undefined, 'a share'));
+    const repaired = twin.takeRepairs();
+    const { rows, unresolved } = await tx.rehearse(() =>
+      fillReferences(tx, output, shares, { create: false, known }),
     );
-    if (numbers.every((some) => some !== undefined)) {
-      const all = ([] as number[]).concat(...numbers);
-      await addRows(tx, rowsFor(output.id, runsOf(all)));
-      return all;
-    }
-    const inKey = this.columns.slice(0, output.layout.key.length).map(({ index }) => index + 1);
-    const width = Math.max(twin.selection.key.length, ...inKey);
-    const entries: Entry[] = batches.flatMap(({ rows }) =>
-      rows(width).map((row) => entryFor(output, twin.keyOf(row), output.mapKey(row) ?? [])),
-    );
-    await addEntries(tx, output.id, entries);
-    return entries.map(({ sourceKey }) => sourceKey);
+    if (unresolved.size > 0) return undefined;
+    const entries = needsEntries
+      ? sourceRows.map((row, at) => entryFor(output, twin.keyOf(row), rows[at] ?? []))
+      : [];
+    this.extras ??= await extraCells(tx, output.layout);
+    return { cells: completed(output.layout, rows, this.extras), entries, repaired };
   }
 }

@@ -3,6 +3,8 @@ import { readBigint, readInt } from '../../source/tds/numbers.js';
 import type { RawRows } from '../../source/tds/result-reader.js';
 import { DIGITS } from '../../state/runs.js';
 
+const KEY_LIMIT = 10 ** DIGITS;
+
 /** The source keys of some rows, if each is a number that a run can hold. */
 export function keyNumbers(
   { shortCuts }: TwinPlan,
@@ -15,7 +17,7 @@ export function keyNumbers(
     const [at, length] = [cells[cell] as number, cells[cell + 1] as number];
     const number =
       length < 0 ? -1 : type === 'int' ? readInt(bytes, at, length) : Number(readBigint(bytes, at));
-    if (number < 0 || number >= 10 ** DIGITS) return undefined;
+    if (number < 0 || number >= KEY_LIMIT) return undefined;
     numbers.push(number);
   }
   return numbers;

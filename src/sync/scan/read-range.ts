@@ -1,7 +1,7 @@
 import type { SourceRow } from '../../common/values.js';
 import { findersIn } from '../../plan/finders.js';
 import type { Reference, TwinPlan } from '../../plan/types.js';
-import type { KeyRange, RowBatch, SourceSession } from '../../source/types.js';
+import type { KeyRange, RowBatch } from '../../source/types.js';
 import { SeenKeys } from '../../state/seen-keys.js';
 import type { Scan } from '../../state/twins.js';
 import { labelOf } from '../../target/sql.js';
@@ -14,33 +14,31 @@ import { DirectCopy } from './direct-copy.js';
 import { keyNumbers } from './key-numbers.js';
 
 /** Brings the rows of one range to the target, each batch by the shortest way. Gives how many the source has. */
-export async function readRange(
-  run: Run,
-  twin: TwinPlan,
-  session: SourceSession,
-  range: KeyRange,
-  scan: Scan,
-): Promise<number> {
+export async function readRange(run: Run, twin: TwinPlan, range: KeyRange, scan: Scan): Promise<number> {
   const selection = scan.reads === 'keys' ? { ...twin.selection, others: [] } : twin.selection;
   const seen = isFirst(scan) ? undefined : new SeenKeys(run.tx, twin.id);
   const digests = await Digests.open(run.tx, twin, scan, range);
-  const direct = seen ? undefined : DirectCopy.open(run, twin, scan);
-  const mapped = new MappedRows(run, twin, scan, digests);
+  const known = new Map(
+    (seen ? [] : referencesToOthers(twin)).map((reference): [Reference, Known] => [reference, new Map()]),
+  );
+  const direct = seen ? undefined : DirectCopy.open(run, twin, scan, known);
+  const mapped = new MappedRows(run, twin, scan, digests, known);
   const flushDirect = async (): Promise<void> => {
     const { batches = [], isWritten } = (await direct?.flush()) ?? {};
-    if (isWritten) await digests?.keepInserted(batches);
-    else for (const batch of batches) await mapped.add(batch);
+    if (!isWritten) for (const batch of batches) await mapped.add(batch);
+    // Parents are usually copied after the scan began, which would make the digests useless.
+    else if (known.size === 0) await digests?.keepInserted(batches);
   };
 
   let rowsRead = 0;
-  for await (const batch of session.readBatches(selection, range)) {
+  for await (const batch of twin.source.readRange(selection, range)) {
     rowsRead += batch.raw.count;
     const numbers = seen && keyNumbers(twin, batch.raw);
     await (numbers
       ? seen.addNumbers(numbers)
       : seen?.addKeys(batch.rows(selection.key.length).map(twin.keyOf)));
     if (scan.reads === 'keys') continue;
-    const isTaken = direct?.add(batch);
+    const isTaken = await direct?.add(batch);
     if (!isTaken || direct?.isFull) await flushDirect();
     if (!isTaken) await mapped.add(batch);
   }
@@ -66,17 +64,14 @@ class MappedRows {
   private rows: SourceRow[] = [];
   private bytes = 0;
   private blocks: string[] = [];
-  private readonly known: ReadonlyMap<Reference, Known>;
 
   constructor(
     private readonly run: Run,
     private readonly twin: TwinPlan,
     private readonly scan: Scan,
     private readonly digests: Digests | undefined,
-  ) {
-    const references = isFirst(scan) ? referencesToOthers(twin) : [];
-    this.known = new Map(references.map((reference) => [reference, new Map()]));
-  }
+    private readonly known: ReadonlyMap<Reference, Known>,
+  ) {}
 
   async add(batch: RowBatch): Promise<void> {
     const { count, bytes } = batch.raw;

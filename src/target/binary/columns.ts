@@ -21,15 +21,15 @@ export interface CopiedColumn {
 }
 
 /**
- * Writes a value without its length, in at most `FIXED_ROOM` bytes and one and a half for each of its own. Gives false
+ * Writes a value without its length, and reserves room itself if it needs more than `FIXED_ROOM` bytes. Gives false
  * for one that needs the mapping's judgement.
  */
 export type ValueWriter = (out: Output, bytes: Buffer, at: number, length: number) => boolean | void;
-export const FIXED_ROOM = 40;
+export const FIXED_ROOM = 64;
 
 const INT_BYTES: Readonly<Record<string, number>> = { int2: 2, int4: 4, int8: 8 };
 const DAY_2000 = 730_119;
-const MICROSECONDS_PER_DAY = 86_400e6;
+export const MICROSECONDS_PER_DAY = 86_400e6;
 const MICROSECOND_DIGITS = 6;
 
 /** Undefined unless the target column holds every value exactly, or Postgres refuses the ones that it does not. */
@@ -50,10 +50,12 @@ export function writerFor({ from, to, trims }: CopiedColumn, wire: WireColumn): 
     case 'float float8':
       return floatWriter(wire.size, to.type === 'float4' ? 4 : 8);
     case 'decimal numeric':
-    case 'money numeric':
+    case 'money numeric': {
+      const read = wire.type === 'money' ? readMoney : readDecimal;
       return (to.scale ?? digits) < digits
         ? undefined
-        : numericWriter(wire.type === 'money' ? readMoney : readDecimal, digits);
+        : (out, bytes, at, length) => writeNumeric(out, read(bytes, at, length), digits, to.scale ?? digits);
+    }
     case 'date date':
       return (out, bytes, at) => out.int32(readMoment(wire, bytes, at).day - DAY_2000);
     case 'time time':
@@ -71,7 +73,7 @@ export function writerFor({ from, to, trims }: CopiedColumn, wire: WireColumn): 
     case 'unicode varchar':
       return textWriter(to.size ?? Infinity, trims);
     case 'binary bytea':
-      return (out, bytes, at, length) => void (out.at += bytes.copy(out.bytes, out.at, at, at + length));
+      return (out, bytes, at, length) => out.binary(bytes.subarray(at, at + length));
     default:
       return undefined;
   }
@@ -109,28 +111,26 @@ function momentWriter(wire: WireColumn, firstDay: number): ValueWriter {
 const BASE = 10_000;
 const NEGATIVE = 0x4000;
 
+const numericDigits = new Uint16Array(20);
+const FILLERS = [1, 1000, 100, 10];
+
 /** A numeric is digits of base 10,000, with the place of the first, its sign, and its decimal places. */
-function numericWriter(
-  read: (bytes: Buffer, at: number, length: number) => Units,
-  scale: number,
-): ValueWriter {
-  const fractionDigits = Math.ceil(scale / 4);
-  const filler = 10 ** (4 * fractionDigits - scale);
-  const digits = new Uint16Array(12);
-  return (out, bytes, at, length) => {
-    const units = read(bytes, at, length);
-    let count = 0;
-    if (typeof units === 'number' && Number.isSafeInteger(units * filler)) {
-      for (let rest = Math.abs(units) * filler; rest > 0; rest = (rest - (rest % BASE)) / BASE)
-        digits[count++] = rest % BASE;
-    } else {
-      for (let rest = BigInt(units < 0 ? -units : units) * BigInt(filler); rest > 0n; rest /= 10_000n)
-        digits[count++] = Number(rest % 10_000n);
-    }
-    out.int16(count);
-    out.int16(count === 0 ? 0 : count - 1 - fractionDigits);
-    out.int16(units < 0 ? NEGATIVE : 0);
-    out.int16(scale);
-    while (count > 0) out.int16(digits[--count] as number);
-  };
+export function writeNumeric(out: Output, units: Units, scale: number, shown = scale): void {
+  const filler = FILLERS[scale & 3] as number;
+  let count = 0;
+  if (typeof units === 'number' && Number.isSafeInteger(units * filler)) {
+    for (let rest = Math.abs(units) * filler, above; rest > 0; rest = above)
+      numericDigits[count++] = rest - (above = Math.floor(rest / BASE)) * BASE;
+  } else {
+    for (let rest = BigInt(units < 0 ? -units : units) * BigInt(filler); rest > 0n; rest /= 10_000n)
+      numericDigits[count++] = Number(rest % 10_000n);
+  }
+  // As Postgres sends it, with no zeros at the end.
+  let last = 0;
+  while (last < count && numericDigits[last] === 0) last++;
+  out.int16(count - last);
+  out.int16(count === 0 ? 0 : count - 1 - ((scale + 3) >> 2));
+  out.int16(units < 0 ? NEGATIVE : 0);
+  out.int16(shown);
+  while (count > last) out.int16(numericDigits[--count] as number);
 }

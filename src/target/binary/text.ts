@@ -19,6 +19,7 @@ export function textWriter(mostCharacters: number, trims: Trims): ValueWriter {
       while (at < end && isWhiteSpace(unitAt(bytes, at))) at += 2;
     }
     if (length & 1 || end - at > 2 * mostCharacters) return false;
+    out.reserve(length + (length >> 1));
     const to = out.bytes;
     let next = out.at;
     for (; at < end; at += 2) {
