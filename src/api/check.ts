@@ -2,7 +2,13 @@ import { asTwinsyncError, REACTIONS } from '../common/errors.js';
 import type { TwinSpec } from '../model/spec.js';
 import { Databases } from '../runtime/databases.js';
 import { probeRedis } from '../runtime/redis-probe.js';
-import { type CheckedTwin, type CheckFinding, checkPipeline, errorFinding } from '../verify/check/index.js';
+import {
+  type CheckedSource,
+  type CheckedTwin,
+  type CheckFinding,
+  checkPipeline,
+  errorFinding,
+} from '../verify/check/index.js';
 import { eachPipeline } from '../verify/pipelines.js';
 import { closing, contextFor, type Options, specsFor } from './context.js';
 import { oversightFor } from './progress.js';
@@ -12,6 +18,8 @@ export interface CheckResult {
   readonly outcome: 'ready' | 'invalid' | 'failed';
   /** Errors first. */
   readonly findings: readonly CheckFinding[];
+  /** Those that answered. */
+  readonly sources: readonly CheckedSource[];
   /** Those that could be held against their source. */
   readonly twins: readonly CheckedTwin[];
   /** The statements that a sync would run, for each target that needs any. */
@@ -56,6 +64,9 @@ export async function check(options: Options = {}): Promise<CheckResult> {
     return {
       outcome: errors.length === 0 ? 'ready' : isInvalid ? 'invalid' : 'failed',
       findings: [...errors, ...distinct.filter(({ severity }) => severity === 'warning')],
+      sources: [
+        ...new Map(results.flatMap(({ sources }) => sources).map((one) => [one.source, one])).values(),
+      ],
       twins: results.flatMap(({ twins }) => twins),
       ddl: results
         .filter(({ statements }) => statements.length > 0)

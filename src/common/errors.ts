@@ -34,6 +34,7 @@ export const REACTIONS = {
 
   SOURCE_LOGIN_FAILED: 'stop',
   SOURCE_CERTIFICATE: 'stop',
+  SOURCE_TOO_OLD: 'stop',
   SOURCE_DENIED: 'stop',
   SOURCE_SCHEMA_CHANGED: 'stop',
   SOURCE_KEY_NOT_UNIQUE: 'stop',

@@ -21,3 +21,12 @@ export async function within<Result>(ms: number, work: Promise<Result>): Promise
     clearTimeout(timer);
   }
 }
+
+const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+
+/** The milliseconds in a text such as `90s`, `15m` or `1h30m`; undefined for any other. */
+export function parseDuration(text: string): number | undefined {
+  const parts = [...text.trim().matchAll(/(\d+(?:\.\d+)?) ?(ms|[smhd]) ?/gy)];
+  if (parts.length === 0 || parts.map(([whole]) => whole).join('') !== text.trim()) return undefined;
+  return parts.reduce((sum, [, amount, unit = '']) => sum + Number(amount) * (UNIT_MS[unit] ?? 0), 0);
+}

@@ -27,6 +27,17 @@ export interface SourceColumn {
   readonly nullable: boolean;
   readonly identity: boolean;
   readonly computed: boolean;
+  /** For a view or a query, where the server tells: the table's column that it shows as it is. */
+  readonly origin?: ColumnOrigin;
+  /** A `sql_variant` on a server that cannot write a float's exact text, as none before 2016 can. */
+  readonly lacksFloatText?: boolean;
+}
+
+export interface ColumnOrigin {
+  readonly database: string;
+  readonly schema: string;
+  readonly table: string;
+  readonly column: string;
 }
 
 export interface TableName {

@@ -1,4 +1,5 @@
 import type { SourceInspector } from '../source/inspector.js';
+import type { SourceRelation } from '../source/types.js';
 import { printable } from './code.js';
 import { Evidence, findHonouredKeys, generate, readExistingMappings, type Generated } from './index.js';
 import { selectRelations } from './select.js';
@@ -26,9 +27,16 @@ export async function draftFiles(
   source: SourceInspector,
   readTarget: () => Promise<TargetView>,
 ): Promise<Drafts> {
-  const catalog = await source.readCatalog();
-  const { chosen, excluded, notes } = selectRelations(catalog, tables, exclude);
+  const listed = await source.readCatalog();
+  const wanted = new Set(selectRelations(listed, tables, exclude).chosen);
   const target = await readTarget();
+  if (update && listed.relations.some(({ kind }) => kind !== 'table'))
+    for (const relation of (await readExistingMappings(dir, listed, target.tables)).covered.keys())
+      wanted.add(relation);
+  const describe = async (each: SourceRelation): Promise<SourceRelation> =>
+    each.kind !== 'table' && wanted.has(each) ? source.describe(each) : each;
+  const catalog = listed.with(await Promise.all(listed.relations.map(describe)));
+  const { chosen, excluded, notes } = selectRelations(catalog, tables, exclude);
   const existing = await readExistingMappings(dir, catalog, target.tables);
   // Whoever has picked a few of an ERP's tables does not want the rest with every update.
   const onlyUpdates = update && tables.length === 0;
@@ -70,6 +78,11 @@ export async function draftFiles(
     kept: existing.files.filter((file) => !updated.files.has(file)),
     notes: [
       ...notes.map(printable),
+      ...[...fresh].flatMap(({ label, unreadable }) =>
+        unreadable
+          ? printable(`The login may not read ${unreadable.join(', ')} of ${label}, so they are left out.`)
+          : [],
+      ),
       ...updated.notes,
       ...generated.notes,
       ...(isZoneUnused ? ['--zone reaches the twins that are already there only with --update.'] : []),

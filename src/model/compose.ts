@@ -22,6 +22,7 @@ const TWIN_OPTIONS = [
     'source',
     'sourceKey',
     'feed',
+    'schedule',
     'onBadRow',
     'adopt',
     'renames',

@@ -131,6 +131,8 @@ export interface SharedOptions<Used, All, Cases, Split> extends TableOptions<
   readonly use?: Used;
   /** How changes are found. The default is `auto`. */
   readonly feed?: FeedChoice;
+  /** When the daemon may read the source, as in `{ every: '15m', during: '22:00-06:00', zone: 'Europe/Paris' }`. */
+  readonly schedule?: { readonly every?: string; readonly during?: string; readonly zone?: string };
   /** The default is `park`. */
   readonly onBadRow?: 'park' | 'stop';
   /**

@@ -8,8 +8,16 @@ export type FeedChoice =
   | 'cdc'
   | 'rowversion'
   | 'scan'
-  /** `overlap` is in seconds for a time column, and in the column's own units for a number. */
-  | { readonly cursor: string; readonly overlap?: number };
+  /** A cursor is one column, or a day and a time. `overlap` is in seconds, but for one number in its own units. */
+  | { readonly cursor: string | readonly [day: string, time: string]; readonly overlap?: number };
+
+/** When the daemon may read a twin's source. */
+export interface Schedule {
+  /** The time from one read to the next. */
+  readonly everyMs?: number;
+  /** In minutes since midnight, in the zone. It may pass midnight. */
+  readonly hours?: { readonly from: number; readonly until: number; readonly zone: string };
+}
 
 export type ValueKind =
   | 'text'
@@ -184,6 +192,7 @@ export interface TwinSpec {
   readonly sourceDatabase: string;
   readonly targetDatabase: string;
   readonly feed: FeedChoice;
+  readonly schedule?: Schedule;
   readonly onBadRow: 'park' | 'stop';
   /** Whether a row that twinsync did not write may be taken over. Unset, that depends on the key. */
   readonly adopt?: boolean;

@@ -1,6 +1,7 @@
 import type { Composition } from './compose.js';
 import { isPlainObject } from './definitions.js';
 import { badMapping, expectChoice, expectNames, expectOptions, expectText } from './faults.js';
+import { readSchedule } from './schedule.js';
 import type { FeedChoice, TwinSpec } from './spec.js';
 
 /** The options that concern the twin as a whole, and none of its tables. */
@@ -14,6 +15,7 @@ export function readSettings(place: string, options: Composition): TwinSettings 
     sourceDatabase: database('sourceDatabase'),
     targetDatabase: database('targetDatabase'),
     feed: readFeed(place, options.option('feed')),
+    schedule: readSchedule(place, options.option('schedule')),
     onBadRow: expectChoice(place, 'onBadRow', options.option('onBadRow') ?? 'park', ['park', 'stop']),
     adopt: readSwitch(place, 'adopt', options.option('adopt')),
     renames: readSwitch(place, 'renames', options.option('renames')),
@@ -37,6 +39,17 @@ function readSourceKey(place: string, given: unknown): string[] | undefined {
   throw badMapping(place, 'sourceKey is empty', 'Name its columns. For a table with no key, write key: [].');
 }
 
+function readCursor(place: string, given: unknown): string | [day: string, time: string] {
+  if (!Array.isArray(given)) return expectText(place, 'cursor', given);
+  const [day, time, ...more] = expectNames(place, 'cursor', given);
+  if (day !== undefined && more.length === 0) return time === undefined ? day : [day, time];
+  throw badMapping(
+    place,
+    'a cursor is one column, or two',
+    "Write cursor: 'MODIFIED', or cursor: ['DAY', 'TIME'].",
+  );
+}
+
 function readFeed(place: string, feed: unknown = 'auto'): FeedChoice {
   if (!isPlainObject(feed)) {
     if (feed === 'cursor')
@@ -44,7 +57,7 @@ function readFeed(place: string, feed: unknown = 'auto'): FeedChoice {
     return expectChoice(place, 'feed', feed, ['auto', 'changeTracking', 'cdc', 'rowversion', 'scan']);
   }
   const options = expectOptions(place, 'feed', feed, ['cursor', 'overlap']);
-  const cursor = expectText(place, 'cursor', options.cursor);
+  const cursor = readCursor(place, options.cursor);
   const { overlap } = options;
   if (overlap === undefined) return { cursor };
   if (typeof overlap === 'number' && Number.isFinite(overlap) && overlap >= 0) return { cursor, overlap };

@@ -1,6 +1,7 @@
 import { AggregatorRegistry } from 'prom-client';
+import { longestWaitMs } from '../model/schedule.js';
 import { CURSOR_POLLS } from '../runtime/agenda.js';
-import type { Tuning } from '../settings/types.js';
+import type { ResolvedTuning } from '../settings/types.js';
 import { BATCH_SECONDS, type Counts } from '../state/counters.js';
 import type { TwinRecord } from '../state/status.js';
 import type { Observation, ObservedTwin, Snapshot } from './observer.js';
@@ -27,7 +28,7 @@ const by = (label: string, values: Readonly<Record<string, number>>): Sample[] =
 
 const BATCH_DURATION = 'batch_duration_seconds';
 
-const twinMetrics = (tuning: Tuning): Metric<ObservedTwin>[] => [
+const twinMetrics = (tuning: ResolvedTuning): Metric<ObservedTwin>[] => [
   [
     'lag_seconds',
     'Time since the moment as of which the target is complete.',
@@ -60,6 +61,19 @@ const twinMetrics = (tuning: Tuning): Metric<ObservedTwin>[] => [
     'values_repaired_total',
     'Values in which a NUL or half a surrogate pair became U+FFFD.',
     count('repaired'),
+  ],
+  [
+    'source_seconds_total',
+    "Time that the source has spent sending the twin's rows and changes.",
+    count('sourceSeconds'),
+  ],
+  [
+    'whole_read_seconds',
+    "What the source spent on the twin's latest scan, and on its latest look for changes that no index served.",
+    ({ record: { costs } }) =>
+      Object.entries(costs).flatMap(([read, { seconds }]) =>
+        seconds === null ? [] : { labels: { read }, value: seconds },
+      ),
   ],
   ['parked_rows', 'Rows that are parked now.', ({ status }) => status.parked],
   [
@@ -117,16 +131,33 @@ const QUEUE_METRICS: readonly Metric<Counts>[] = [
 ];
 
 /** A twin stands still during a scan. A scan feed is as old as the start of the scan before the one under way. */
-function expectedLagSeconds({ description, scannedAt, scanEndedAt }: TwinRecord, tuning: Tuning): number {
+function expectedLagSeconds(
+  record: TwinRecord,
+  { pollIntervalMs, scanIntervalMs, given }: ResolvedTuning,
+): number {
+  const {
+    description: { feed, schedule },
+    scannedAt,
+    scanEndedAt,
+    syncedAt,
+    costs,
+  } = record;
   const scanMs = (scanEndedAt ?? 0) - (scannedAt ?? 0);
+  const [read, interval, since] =
+    feed === 'scan'
+      ? ([costs.scan, 'scanIntervalMs', scanEndedAt] as const)
+      : ([costs.look, 'pollIntervalMs', syncedAt] as const);
+  const restMs = given?.includes(interval) ? 0 : Math.max(0, (read?.restsUntil ?? 0) - (since ?? Infinity));
+  const waitMs = (usual: number): number =>
+    schedule?.everyMs === undefined ? Math.max(usual, restMs) : pollIntervalMs;
   const byFeed = {
-    changeTracking: tuning.pollIntervalMs,
-    cdc: tuning.pollIntervalMs,
-    rowversion: tuning.pollIntervalMs + scanMs,
-    cursor: tuning.pollIntervalMs * CURSOR_POLLS + scanMs,
-    scan: tuning.pollIntervalMs + tuning.scanIntervalMs + 2 * scanMs,
+    changeTracking: pollIntervalMs,
+    cdc: pollIntervalMs,
+    rowversion: waitMs(pollIntervalMs) + scanMs,
+    cursor: waitMs(pollIntervalMs * CURSOR_POLLS) + scanMs,
+    scan: pollIntervalMs + waitMs(scanIntervalMs) + 2 * scanMs,
   };
-  return Math.round(byFeed[description.feed]) / 1000;
+  return Math.round(byFeed[feed] + longestWaitMs(schedule)) / 1000;
 }
 
 function histogramOf(counts: Counts): Sample[] {
@@ -164,7 +195,7 @@ function families<Subject>(
 }
 
 /** Prometheus's text format. */
-export function metricsText({ observations, queues }: Snapshot, tuning: Tuning): Promise<string> {
+export function metricsText({ observations, queues }: Snapshot, tuning: ResolvedTuning): Promise<string> {
   const twins = observations.flatMap((observation) => observation.twins);
   const all = [
     ...families(

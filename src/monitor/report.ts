@@ -1,11 +1,21 @@
 import type { Problem } from '../common/errors.js';
+import { isOpen } from '../model/schedule.js';
 import type { FeedKind, Warning } from '../source/types.js';
 import type { ParkedRecord } from '../state/parked-report.js';
 import { rewriteWarning } from '../state/rewrites.js';
 import type { TwinRecord } from '../state/status.js';
 import type { Verification } from '../state/verification.js';
 
-export const PHASES = ['copying', 'scanning', 'following', 'retrying', 'held', 'stopped', 'idle'] as const;
+export const PHASES = [
+  'copying',
+  'scanning',
+  'following',
+  'retrying',
+  'held',
+  'stopped',
+  'idle',
+  'waiting',
+] as const;
 
 /**
  * - `copying`: its first copy, a resync, or the scan after a changed mapping or a lost position;
@@ -14,7 +24,8 @@ export const PHASES = ['copying', 'scanning', 'following', 'retrying', 'held', '
  * - `retrying`: it met a failure that may pass;
  * - `held`: a twin that it cannot run without has stopped;
  * - `stopped`: it cannot go on until somebody acts;
- * - `idle`: no daemon and no `sync once` advances it.
+ * - `idle`: no daemon and no `sync once` advances it;
+ * - `waiting`: it is outside the hours of its schedule.
  */
 export type Phase = (typeof PHASES)[number];
 
@@ -130,6 +141,7 @@ function isCopy({ scan, syncedAt }: TwinRecord): boolean {
 function phaseOf(record: TwinRecord): Phase {
   if (record.stopped) return record.problem?.code === 'HELD_UP' ? 'held' : 'stopped';
   if (!record.advancing) return 'idle';
+  if (!isOpen(record.description.schedule, record.now)) return 'waiting';
   if (record.problem) return 'retrying';
   if (isCopy(record)) return 'copying';
   return record.scan ? 'scanning' : 'following';

@@ -3,7 +3,7 @@ import type { Logger } from '../common/log.js';
 import { didYouMean } from '../common/nearest.js';
 import type { TableName } from '../common/values.js';
 import type { FieldSpec, LookupSpec, TwinSpec } from '../model/spec.js';
-import type { Tenant, Tuning } from '../settings/types.js';
+import type { ResolvedTuning, Tenant } from '../settings/types.js';
 import type { Source } from '../source/types.js';
 import type { Target } from '../target/connection.js';
 import { holdAgainstSource, type SourceOutcome } from './source-side.js';
@@ -17,7 +17,7 @@ export interface Pipeline {
   readonly target: Target;
   /** By the names that twins give as `sourceDatabase`. */
   readonly sources: ReadonlyMap<string, Source>;
-  readonly tuning: Tuning;
+  readonly tuning: ResolvedTuning;
   readonly logger: Logger;
 }
 

@@ -1,4 +1,5 @@
-import { asTwinsyncError, reactionTo, TwinsyncError } from '../common/errors.js';
+import { asTwinsyncError, TwinsyncError } from '../common/errors.js';
+import { groupBy } from '../common/group-by.js';
 import { required } from '../common/required.js';
 import type { SourceColumn, SourceRow } from '../common/values.js';
 import type { Locate, TwinSpec } from '../model/spec.js';
@@ -7,6 +8,7 @@ import type { Feed, Selection, Source, SourceCatalog, SourceRelation } from '../
 import { packKey } from '../state/keys.js';
 import type { SyncedWith } from '../state/synced-with.js';
 import { sameNames } from '../target/ddl.js';
+import { type Found, findRelations, type Home } from './source-relations.js';
 import { followForeignKeys, type KeyOrders } from './foreign-keys.js';
 
 /** A twin held against its source. */
@@ -14,13 +16,15 @@ export interface SourcedTwin {
   readonly spec: TwinSpec;
   readonly source: Source;
   readonly identity: SyncedWith['source'];
+  /** The session's, in which views are read. */
+  readonly language: string;
   readonly selection: Selection;
   readonly keyIsDeclared: boolean;
   readonly locate: Locate;
   readonly feed: Feed;
   /** The folded, packed key of a row or of a key. */
   readonly keyOf: (row: SourceRow) => string;
-  /** For all the twins of its source. */
+  /** For all the twins of its source database. */
   readonly keyOrders: KeyOrders;
 }
 
@@ -38,36 +42,43 @@ export function noting<Result>(errors: TwinsyncError[], step: () => Result): Res
 
 export const isKeyless = (spec: TwinSpec): boolean => spec.outputs.some((output) => output.key.length === 0);
 
-/** Reads the catalog once for all of a source's twins. Throws where the source itself fails. */
+/** Reads each database's catalog once for all of a source's twins. Throws where the source itself fails. */
 export async function holdAgainstSource(
   source: Source,
   specs: readonly TwinSpec[],
 ): Promise<Map<string, SourceOutcome>> {
-  const identity = { ...(await source.identity()), address: source.label };
-  const catalog = await source.readCatalog();
+  const { found, failed } = await findRelations(source, specs);
+  const outcomes = new Map<string, SourceOutcome>([...failed].map(([name, error]) => [name, [error]]));
+  for (const [home, own] of groupBy(found, (one) => one.home))
+    for (const [name, outcome] of await holdAgainstDatabase(home, own)) outcomes.set(name, outcome);
+  return outcomes;
+}
+
+async function holdAgainstDatabase(
+  { source, identity, language, catalog }: Home,
+  twins: readonly Found[],
+): Promise<Map<string, SourceOutcome>> {
   const outcomes = new Map<string, SourceOutcome>();
   const selected: Omit<SourcedTwin, 'feed'>[] = [];
-  const found = new Map<string, { spec: TwinSpec; relation?: SourceRelation; errors: TwinsyncError[] }>();
-  for (const spec of specs) {
-    const errors: TwinsyncError[] = [];
-    found.set(spec.name, { spec, relation: await relationOf(source, catalog, spec, errors), errors });
-  }
+  const found = new Map(twins.map((one) => [one.spec.name, one]));
   const keyOrders = new Map<string, readonly number[]>();
   const holdsSourceKey = (reference: string): boolean => keyOrders.has(reference);
   const sideOf = (twin: string): { relation: SourceRelation; key: readonly string[] } | undefined => {
     const { spec, relation } = found.get(twin) ?? {};
     return spec && relation && { relation, key: noting([], () => sourceKeyOf(spec, relation)) ?? [] };
   };
-  for (const { spec, relation, errors } of found.values()) {
-    const followed = relation && noting(errors, () => followForeignKeys(spec, relation, sideOf));
+  for (const { spec, relation } of twins) {
+    const errors: TwinsyncError[] = [];
+    const followed = noting(errors, () => followForeignKeys(spec, relation, sideOf));
     for (const [reference, order] of followed ?? []) keyOrders.set(reference, order);
-    const columns = relation && select(spec, relation, catalog, errors);
+    const columns = select(spec, relation, catalog, errors);
     if (columns) {
       const locate = Object.assign(columns.locate, { holdsSourceKey });
       selected.push({
         spec,
         source,
         identity,
+        language,
         keyOrders,
         ...columns,
         locate,
@@ -92,21 +103,6 @@ function keyPacker(selection: Selection): SourcedTwin['keyOf'] {
     isSingle && typeof row[0] === 'number'
       ? String(row[0])
       : packKey(keyText(selection, row).map((text, at) => folders[at]?.(text) ?? text));
-}
-
-async function relationOf(
-  source: Source,
-  catalog: SourceCatalog,
-  { source: from }: TwinSpec,
-  errors: TwinsyncError[],
-): Promise<SourceRelation | undefined> {
-  if ('table' in from) return noting(errors, () => catalog.relation(from.table));
-  return source.describeQuery(from.query).catch((thrown: unknown) => {
-    const error = asTwinsyncError(thrown);
-    if (reactionTo(error) === 'retry') throw error;
-    errors.push(error);
-    return undefined;
-  });
 }
 
 function select(

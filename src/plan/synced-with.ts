@@ -71,6 +71,15 @@ export function relationNameOf({ selection: { relation } }: SourcedTwin): string
     : `query ${hashOf(relation.query.replaceAll('\r\n', '\n'))}`;
 }
 
+function readAs({ selection: { relation, key, others }, feed, language }: SourcedTwin): string | undefined {
+  const isComputed = relation.kind !== 'table' || [...key, ...others].some(({ computed }) => computed);
+  const ways = [
+    ...(isComputed && !/english$/i.test(language) ? [language] : []),
+    ...(feed.masked ?? []).map((name) => `${name} masked`),
+  ];
+  return ways.join(', ') || undefined;
+}
+
 /** What a twin would be synced with now. */
 export function syncedWithOf(
   sourced: SourcedTwin,
@@ -94,6 +103,7 @@ export function syncedWithOf(
       outputs.map((output) => [partOf(spec.name, output.spec.name), syncedOutput(output)]),
     ),
     tables: syncedTables(outputs),
+    readAs: readAs(sourced),
   };
   const digest = hashOf([
     essentials,

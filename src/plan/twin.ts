@@ -23,8 +23,16 @@ export interface TwinContext extends PlanningContext {
 }
 
 /** All that a mapping says about how its jobs are run. */
-export function mappingHashOf({ name, fingerprint, feed, onBadRow, adopt, renames }: TwinSpec): string {
-  return hashOf([name, fingerprint, feed, onBadRow, adopt, renames]);
+export function mappingHashOf({
+  name,
+  fingerprint,
+  feed,
+  onBadRow,
+  adopt,
+  renames,
+  schedule,
+}: TwinSpec): string {
+  return hashOf([name, fingerprint, feed, onBadRow, adopt, renames, ...(schedule ? [schedule] : [])]);
 }
 
 /** Notes what is wrong in `errors`, and then gives no plan. */

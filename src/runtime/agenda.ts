@@ -1,4 +1,4 @@
-import { isScanning, type Member, needsDecision, scanDue } from '../sync/lifecycle/due.js';
+import { isResting, isScanning, type Member, needsDecision, scanDue } from '../sync/lifecycle/due.js';
 import type { Pipeline } from '../plan/pipeline.js';
 import type { Group } from '../plan/types.js';
 import type { Job } from './job.js';
@@ -13,10 +13,14 @@ export interface Agenda {
 }
 
 /** What a group's state calls for. */
-export function agendaFor(group: Group, members: readonly Member[], { tenant, tuning }: Pipeline): Agenda {
+export function agendaFor(group: Group, all: readonly Member[], { tenant, tuning }: Pipeline): Agenda {
+  const members = all.filter((member) => !isResting(member, tuning));
   const starting = members.filter((member) => needsDecision(member) || scanDue(member, tuning));
   const scanning = members.filter(({ state }) => state.pendingRanges.length > 0);
-  const unfinished = new Set([...starting, ...members.filter(isScanning)].map(({ twin }) => twin.name));
+  const uncopied = all.filter((member) => member.state.syncedAt === null && isResting(member, tuning));
+  const unfinished = new Set(
+    [...starting, ...uncopied, ...members.filter(isScanning)].map(({ twin }) => twin.name),
+  );
   const ranges = scanning
     .filter((member) => !starting.includes(member))
     // A child's rows would only be parked until its parents are there.
@@ -36,8 +40,8 @@ export function agendaFor(group: Group, members: readonly Member[], { tenant, tu
   if (starting.length > 0 || scansEnd || hasRetries) {
     return { jobs: [{ kind: 'advance', tenant: tenant.name, twin: group.name }, ...ranges], toPoll: [] };
   }
-  const isPolled = ({ twin: { feed }, state }: Member): boolean =>
-    feed.kind === 'cursor'
+  const isPolled = ({ twin: { feed, spec }, state }: Member): boolean =>
+    feed.kind === 'cursor' && spec.schedule?.everyMs === undefined
       ? (state.syncedAt ?? 0) <
         Math.max(state.wantedAt ?? 0, state.now - tuning.pollIntervalMs * CURSOR_POLLS)
       : feed.kind !== 'scan';

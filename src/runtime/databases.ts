@@ -16,7 +16,7 @@ function shared<Config, Database>(
 ): (endpoint: Endpoint<Config>) => Database {
   const opened = new Map<string, Database>();
   return (endpoint) => {
-    const id = JSON.stringify([endpoint.label, endpoint.config()]);
+    const id = JSON.stringify([{ ...endpoint, schema: undefined }, endpoint.config()]);
     const database = opened.get(id) ?? open(endpoint);
     if (!opened.has(id)) all.push(database);
     opened.set(id, database);

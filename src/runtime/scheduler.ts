@@ -16,7 +16,7 @@ import type { Pulse } from './pulse.js';
 import type { JobQueue } from './queue.js';
 import { report, STOP_MS } from './work.js';
 
-/** How often catalogs are read again, to notice new columns and better feeds. */
+/** How often a plan is made again, to notice new columns and better feeds. */
 const REPLAN_MS = 60_000;
 /** A run that is to end looks this often, whatever the poll interval. */
 const GOAL_CHECK_MS = 100;
@@ -116,7 +116,8 @@ export class Scheduler {
   /** Gives true once nothing is left to do for the goal. */
   private async round(goal?: Goal): Promise<boolean> {
     const { lane } = this;
-    const plan = await lane.plan(Math.max(this.outdatedAt, goal ? 0 : Date.now() - REPLAN_MS));
+    if (!goal) await lane.refresh(REPLAN_MS);
+    const plan = await lane.plan(this.outdatedAt);
     const groups = chosenGroups(plan, lane.intent);
     const ids = groups.flatMap(({ members }) => members.flatMap((name) => plan.ids.get(name) ?? []));
     const states = new Map((await readTwins(lane.pipeline.target, ids)).map((state) => [state.id, state]));

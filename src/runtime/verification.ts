@@ -1,6 +1,7 @@
 import { asTwinsyncError } from '../common/errors.js';
 import { Gate } from '../common/gate.js';
 import { sleep } from '../common/time.js';
+import { isOpen } from '../model/schedule.js';
 import {
   leaseVerification,
   nextToVerify,
@@ -31,7 +32,9 @@ export async function whileVerifying(
     const groups = lane.current?.groups ?? [];
     const twin = await nextToVerify(
       target,
-      groups.flatMap(({ twins }) => twins.map(({ id }) => id)),
+      groups.flatMap(({ twins }) =>
+        twins.flatMap(({ id, spec }) => (isOpen(spec.schedule, Date.now()) ? id : [])),
+      ),
       intervalMs,
     );
     if (twin !== undefined) await queue.add([{ kind: 'verify', tenant: tenant.name, twin, intervalMs }]);

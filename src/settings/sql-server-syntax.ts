@@ -20,6 +20,7 @@ export const SQL_SERVER_OPTIONS = {
   accessToken: ['token'],
   encrypt: [],
   trustServerCertificate: [],
+  allowOldTls: [],
   caFile: ['ServerCertificate'],
   serverName: ['HostNameInCertificate'],
   connectTimeout: ['Connection Timeout', 'Timeout', 'loginTimeout'],
@@ -28,6 +29,8 @@ export const SQL_SERVER_OPTIONS = {
   multiSubnetFailover: [],
   workstationId: ['WSID'],
   packetSize: [],
+  language: ['Current Language'],
+  maxRowsPerSecond: [],
   // Found in strings copied from other programs, and without effect here: twinsync pools and retries by itself.
   Pooling: [
     'Min Pool Size',

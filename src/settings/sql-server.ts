@@ -1,3 +1,4 @@
+import { constants } from 'node:crypto';
 import { isIP } from 'node:net';
 import type { config as SqlServerConfig } from 'mssql';
 import { ConnectionOptions, type Context } from './connection-options.js';
@@ -15,12 +16,20 @@ import { addressLabel, checkedHost, splitAddress, splitAt } from './url.js';
 type Options = ConnectionOptions<SqlServerOption>;
 
 const DEFAULT_PORT = 1433;
+const ASKS_FOR_TLS = ['encrypt', 'caFile', 'serverName', 'allowOldTls'] as const;
+/** OpenSSL allows TLS 1.0, SHA-1 and short keys only at its lowest level. */
+const OLD_TLS = {
+  minVersion: 'TLSv1',
+  ciphers: 'DEFAULT@SECLEVEL=0',
+  secureOptions: constants.SSL_OP_LEGACY_SERVER_CONNECT,
+} as const;
 
 export async function sourceEndpoint(text: string, context: Context): Promise<SourceEndpoint> {
   const { origin } = context;
   const options = new ConnectionOptions(sqlServerOptions(text, origin), SQL_SERVER_OPTIONS, context);
   const { host, port, instanceName } = addressOf(options, origin);
   const database = context.database ?? options.text('database');
+  const tls = await tlsOf(options, host, origin);
   const config: SqlServerConfig = {
     server: host,
     port,
@@ -29,17 +38,20 @@ export async function sourceEndpoint(text: string, context: Context): Promise<So
     connectionTimeout: (options.number('connectTimeout', 0, 3600) ?? 15) * 1000 || 3_600_000,
     options: {
       instanceName,
-      ...(await tlsOf(options, host, origin)),
+      ...tls,
       appName: options.text('applicationName') ?? 'twinsync',
       readOnlyIntent: options.choice('applicationIntent', ['ReadOnly', 'ReadWrite']) === 'ReadOnly',
       multiSubnetFailover: options.flag('multiSubnetFailover'),
       workstationId: options.text('workstationId'),
       packetSize: options.number('packetSize', 512, 32_767),
+      language: options.text('language'),
     },
   };
   const address = instanceName ? `${host}\\${instanceName}` : addressLabel(host, port ?? DEFAULT_PORT);
   return {
     label: database === undefined ? address : `${address}/${database}`,
+    requiresTls: tls?.encrypt !== false && ASKS_FOR_TLS.some((name) => options.text(name) !== undefined),
+    maxRowsPerSecond: options.number('maxRowsPerSecond', 1, 100_000_000),
     // Through JSON, so that an option that was not given cannot hide a caller's default when spread over it.
     config: () => JSON.parse(JSON.stringify(config)) as SqlServerConfig,
   };
@@ -85,12 +97,13 @@ async function tlsOf(options: Options, host: string, origin: string): Promise<Sq
     );
   }
   const ca = await options.pem('caFile');
+  const oldTls = options.flag('allowOldTls') ? OLD_TLS : undefined;
   // A pattern such as *.database.windows.net adds nothing: the host is held against it anyway.
   const serverName = options.text('serverName')?.replace(/^\*.*/, '');
   return {
     encrypt: strict ? mode : !['false', 'no', 'optional', '0'].includes(mode ?? ''),
     trustServerCertificate,
-    cryptoCredentialsDetails: ca === undefined ? undefined : { ca },
+    cryptoCredentialsDetails: ca === undefined ? oldTls : { ...oldTls, ca },
     // Node objects to a bare address as the TLS server name, and drops a final dot before it checks the certificate.
     serverName: serverName || (isIP(host) && !strict ? `${host}.` : undefined),
   };

@@ -1,5 +1,5 @@
 import { refuseUnknown, wholeNumber } from './invalid.js';
-import type { Tuning } from './types.js';
+import type { ResolvedTuning, Tuning } from './types.js';
 import type { Variables } from './variables.js';
 
 export interface TuningSetting {
@@ -49,7 +49,7 @@ export function resolveTuning(
   options: Partial<Tuning>,
   variables: Variables,
   config: Partial<Tuning>,
-): Tuning {
+): ResolvedTuning {
   refuseUnknown(Object.keys(options), Object.keys(TABLE), 'tuning');
   const entries = TUNING_SETTINGS.map(({ name, variable, min, max, default: initial }) => {
     const given = variables.get(variable);
@@ -59,5 +59,11 @@ export function resolveTuning(
         : wholeNumber(options[name] ?? config[name] ?? initial, min, max, name);
     return [name, value];
   });
-  return Object.fromEntries(entries) as Record<keyof Tuning, number>;
+  const given = TUNING_SETTINGS.filter(
+    ({ name, variable }) => (options[name] ?? variables.get(variable) ?? config[name]) !== undefined,
+  );
+  return {
+    ...(Object.fromEntries(entries) as Record<keyof Tuning, number>),
+    given: given.map(({ name }) => name),
+  };
 }

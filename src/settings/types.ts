@@ -9,7 +9,11 @@ export interface Endpoint<Config> {
   config(): Config;
 }
 
-export type SourceEndpoint = Endpoint<SqlServerConfig>;
+export interface SourceEndpoint extends Endpoint<SqlServerConfig> {
+  /** The user asked for encryption, so a server that offers none is refused. */
+  readonly requiresTls?: boolean;
+  readonly maxRowsPerSecond?: number;
+}
 export interface TargetEndpoint extends Endpoint<ClientConfig> {
   /** Takes the place of `public` in the mappings' names, and leaves other schemas as they are. */
   readonly schema?: string;
@@ -50,11 +54,16 @@ export interface Tuning {
   readonly lockLeaseMs: number;
 }
 
+export interface ResolvedTuning extends Tuning {
+  /** The settings that the user has set. An interval among them holds whatever it costs the source. */
+  readonly given?: readonly (keyof Tuning)[];
+}
+
 export interface Settings {
   readonly mappingsDir: string;
   readonly tenants: readonly Tenant[];
   readonly redis: RedisEndpoint | undefined;
-  readonly tuning: Tuning;
+  readonly tuning: ResolvedTuning;
   readonly logLevel: 'debug' | 'info' | 'warn' | 'error' | 'silent';
   /** Guards the daemon's pages off loopback. */
   readonly statusToken: string | undefined;

@@ -3,6 +3,7 @@ import type { SourceColumn, TableName } from '../common/values.js';
 import { readColumns } from './columns.js';
 import type { Connection } from './connection.js';
 import { ifAnswered, optionalViews } from './database.js';
+import { NO_INDEXES } from './describe.js';
 import { catalogOf } from './names.js';
 import type { SourceCatalog, SourceForeignKey, SourceKey, SourceRelation } from './types.js';
 
@@ -140,10 +141,30 @@ export async function readCatalog(connection: Connection): Promise<SourceCatalog
     };
   };
 
-  return catalogOf(objects.map(toRelation), {
+  return catalogOf([...objects.map(toRelation), ...(await readSynonyms(connection))], {
     defaultSchema: database?.default_schema ?? 'dbo',
     ignoresCase: /_ci(_|$)/i.test(database?.collation_name ?? ''),
   });
+}
+
+const SYNONYMS_SQL = `
+  SELECT o.object_id, CAST(s.name AS nvarchar(128)) AS schema_name, CAST(o.name AS nvarchar(128)) AS name,
+    CASE WHEN HAS_PERMS_BY_NAME(o.base_object_name, 'OBJECT', 'SELECT') = 1 THEN o.base_object_name END AS base
+  FROM sys.synonyms AS o JOIN sys.schemas AS s ON s.schema_id = o.schema_id ORDER BY s.name, o.name`;
+
+/** A synonym is read like a view, whose columns only describing it tells. */
+async function readSynonyms(connection: Connection): Promise<SourceRelation[]> {
+  if (!(await optionalViews(connection)).synonyms) return [];
+  const synonyms = await ifAnswered(connection.records<ObjectRecord & { base: string | null }>(SYNONYMS_SQL));
+  return (synonyms ?? []).map((synonym) => ({
+    ...NO_INDEXES,
+    kind: 'view',
+    label: `${synonym.schema_name}.${synonym.name}`,
+    table: nameOf(synonym),
+    objectId: synonym.object_id,
+    columns: [],
+    standsFor: synonym.base ?? undefined,
+  }));
 }
 
 async function estimateRows(connection: Connection): Promise<Map<number, number>> {

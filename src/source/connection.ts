@@ -4,17 +4,23 @@ import { TwinsyncError } from '../common/errors.js';
 import type { Logger } from '../common/log.js';
 import { required } from '../common/required.js';
 import type { SourceEndpoint, Tuning } from '../settings/types.js';
-import { connectFailure, readFailure, silenceFailure } from './errors.js';
+import { connectFailure, readFailure, silenceFailure, unencryptedFailure } from './errors.js';
+import type { Pace } from './pace.js';
 import { type StreamHost, streamResult } from './row-stream.js';
+import { SERVER_SQL, type ServerFacts, serverFacts, type ServerRecord } from './server.js';
 import { Spool } from './spool.js';
-import { type Parameter, Parameters } from './sql.js';
+import { type Parameter, Parameters, withClauses } from './sql.js';
+import { isEncrypted, isInHandshake, requireEncryption } from './tds/driver-hook.js';
 import type { RawRows } from './tds/result-reader.js';
+import type { Selection, SourceRelation } from './types.js';
 import { watchForSilence } from './watchdog.js';
 
 export type Driver = typeof import('mssql');
 
 const PACKET_SIZE = 16_000;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
+/** The driver would otherwise force us_english. Its types do not admit null. */
+const LOGINS_OWN_LANGUAGE: object = { language: null, dateFormat: null, datefirst: null };
 const READ_COMMITTED = 'SET TRANSACTION ISOLATION LEVEL READ COMMITTED';
 
 /**
@@ -22,6 +28,10 @@ const READ_COMMITTED = 'SET TRANSACTION ISOLATION LEVEL READ COMMITTED';
  * keeps a connection outside a transaction nor tells which one to kill. Once broken it stays broken.
  */
 export class Connection {
+  /** How long the server took to send each selection's rows to the present borrower. */
+  readonly seconds = new Map<Selection, number>();
+  private readonly killing = new AbortController();
+  private facts: ServerFacts | undefined;
   private pool: ConnectionPool | undefined;
   private wire: Wire | undefined;
   private transaction: Transaction | undefined;
@@ -36,7 +46,16 @@ export class Connection {
     private readonly endpoint: SourceEndpoint,
     private readonly tuning: Tuning,
     private readonly logger: Logger,
+    private readonly pace: Pace,
   ) {}
+
+  get server(): ServerFacts {
+    return required(this.facts, 'an open connection');
+  }
+
+  get isEncrypted(): boolean {
+    return isEncrypted(required(this.wire, 'an open connection'));
+  }
 
   /** Whether it can serve another borrower. */
   get reusable(): boolean {
@@ -49,8 +68,11 @@ export class Connection {
 
   async open(workedBefore: boolean): Promise<void> {
     let refusal: { number: number; message: string } | undefined;
+    let withheld: TwinsyncError | undefined;
     const beforeConnect = (wire: Wire): void => {
       this.wire = wire;
+      if (this.endpoint.requiresTls)
+        requireEncryption(wire, () => (withheld = unencryptedFailure(this.endpoint.label)));
       wire.once('errorMessage', ({ number, message }) => (refusal ??= { number, message }));
       // The driver cannot abandon a login that is under way.
       wire.once('connect', () => this.broken && wire.close());
@@ -61,10 +83,16 @@ export class Connection {
       await this.guard(this.pool.connect());
       // A blocked read must fail as busy before it looks like silence, and must be the one to lose a deadlock.
       const lockTimeout = Math.ceil(this.tuning.silenceTimeoutMs / 2);
-      const setUp = `SET LOCK_TIMEOUT ${lockTimeout}; SET DEADLOCK_PRIORITY LOW; ${READ_COMMITTED}`;
-      await this.guard(this.pool.request().batch(setUp));
+      const setUp = `SET LOCK_TIMEOUT ${lockTimeout}; SET DEADLOCK_PRIORITY LOW; ${READ_COMMITTED}; ${SERVER_SQL}`;
+      const { recordset } = await this.guard(this.pool.request().batch<ServerRecord>(setUp));
+      this.facts = serverFacts(required(recordset[0], "the server's version"));
     } catch (thrown) {
-      const failure = connectFailure(thrown, this.endpoint.label, { ...refusal, workedBefore });
+      const failure = connectFailure(withheld ?? thrown, this.endpoint.label, {
+        ...refusal,
+        workedBefore,
+        inHandshake: this.wire && isInHandshake(this.wire),
+        byInstanceName: this.endpoint.config().options?.instanceName !== undefined,
+      });
       this.kill(failure);
       throw failure;
     }
@@ -95,6 +123,17 @@ export class Connection {
     }
   }
 
+  /** What must be sent for a statement that reads a relation. */
+  statementOn(relation: SourceRelation, sql: string): string {
+    return this.languageFor(relation) + withClauses(relation, sql);
+  }
+
+  /** A mapping's query means the same for every login. A vendor's view may well count on the login's language. */
+  languageFor({ kind }: SourceRelation): string {
+    const isOwn = kind === 'query' && !this.endpoint.config().options?.language;
+    return isOwn && !/english$/i.test(this.server.language) ? 'SET LANGUAGE us_english;\n' : '';
+  }
+
   /** Every result of a request whose answer is small. The caller states the shape that it selected. */
   async results<Rows extends object[]>(
     sql: string,
@@ -120,12 +159,15 @@ export class Connection {
   }
 
   /** The rows of one SELECT as they came, in batches. Leaving the loop cancels the request. */
-  stream(sql: string, parameters: Parameters): AsyncGenerator<RawRows> {
-    return Spool.of(this.logger, (spool) => this.readInto(spool, sql, parameters));
+  stream(selection: Selection, sql: string, parameters: Parameters): AsyncGenerator<RawRows> {
+    return Spool.of(this.logger, async (spool) => {
+      await this.pace.ready(AbortSignal.any([spool.signal, this.killing.signal]));
+      if (!spool.signal.aborted) await this.readInto(spool, selection, sql, parameters);
+    });
   }
 
   /** Ends when the statement has, which may be long before its rows are taken. */
-  async readInto(spool: Spool, sql: string, parameters: Parameters): Promise<void> {
+  async readInto(spool: Spool, selection: Selection, sql: string, parameters: Parameters): Promise<void> {
     const request = this.request(parameters);
     const host: StreamHost = {
       wire: required(this.wire, 'an open connection'),
@@ -135,10 +177,15 @@ export class Connection {
       onProgress: () => this.packetsRead++,
     };
     this.streaming = true;
+    const [statement, began] = [this.statementOn(selection.relation, sql), performance.now()];
     try {
-      for await (const batch of streamResult(host, request, sql, spool.signal)) await spool.add(batch);
+      for await (const batch of streamResult(host, request, statement, spool.signal)) {
+        this.pace.spend(batch.count, began);
+        await spool.add(batch);
+      }
     } finally {
       this.streaming = false;
+      this.seconds.set(selection, (this.seconds.get(selection) ?? 0) + (performance.now() - began) / 1000);
     }
   }
 
@@ -151,6 +198,7 @@ export class Connection {
   kill(reason: TwinsyncError): void {
     if (this.broken) return;
     this.broken = reason;
+    this.killing.abort();
     for (const reject of this.waiters) reject(reason);
     // The driver throws if it parses the end of a reply after a close. By then it has finished, or is paused.
     setImmediate(() => {
@@ -170,6 +218,7 @@ export class Connection {
       options: {
         appName: 'twinsync',
         packetSize: PACKET_SIZE,
+        ...LOGINS_OWN_LANGUAGE,
         ...config.options,
         useUTC: true,
         requestTimeout: 0,

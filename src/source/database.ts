@@ -10,6 +10,7 @@ const OPTIONAL_VIEWS = [
   'internal_tables',
   'partitions',
   'security_predicates',
+  'synonyms',
 ] as const;
 
 export type OptionalViews = Readonly<Record<(typeof OPTIONAL_VIEWS)[number], boolean>>;
@@ -52,6 +53,24 @@ export function forkSql(connection: Connection): Promise<string> {
 async function recoveryGuidSql(connection: Connection, column: string): Promise<string> {
   if (!(await optionalViews(connection)).database_recovery_status) return 'CAST(NULL AS varchar(36))';
   return `(SELECT CAST(r.${column} AS varchar(36)) FROM sys.database_recovery_status AS r WHERE r.database_id = DB_ID())`;
+}
+
+/** Changes when a table, an index, a right or a feed does. It reads no more than the list of objects. */
+export async function readCatalogSign(connection: Connection): Promise<string | undefined> {
+  const sum = (columns: string, view: string): string =>
+    `(SELECT CHECKSUM_AGG(CHECKSUM(${columns})) FROM sys.${view})`;
+  const signs = await ifAnswered(
+    connection.records(
+      `SELECT ${sum('object_id, schema_id, name, modify_date', 'objects')} AS objects,
+         ${sum('major_id, minor_id, permission_name, state', 'database_permissions')} AS rights,
+         ${sum('object_id', 'change_tracking_tables')} AS tracked,
+         ${sum('retention_period, retention_period_units', 'change_tracking_databases WHERE database_id = DB_ID()')} AS kept,
+         ${await forkSql(connection)} AS fork, @@SERVERNAME AS server,
+         create_date, snapshot_isolation_state, is_cdc_enabled, is_read_only
+       FROM sys.databases WHERE name = DB_NAME()`,
+    ),
+  );
+  return signs && JSON.stringify(signs);
 }
 
 /** The answer to a question, or undefined where the server lacks what it asks about or will not tell. */

@@ -1,6 +1,7 @@
 import type { SourceColumn, SourceValue } from '../common/values.js';
 import type { WireColumn, WireType } from './tds/columns.js';
 import { decoderFor, digitsOf, type ValueDecoder } from './tds/values.js';
+import { floatAsText } from './variants.js';
 
 // A mapping is planned for the types that the catalog declares. The values of a view may come in others.
 
@@ -35,9 +36,11 @@ const DECLARED: Readonly<Record<string, Declared>> = {
     parse: (text, scale) => timestampAtScale(text.slice(0, -6).trimEnd(), scale) + text.slice(-6),
   },
   uniqueidentifier: { comesAs: 'guid', parse: (text) => text.toLowerCase() },
+  sql_variant: { comesAs: 'unicode', parse: floatAsText },
 };
 
 export function comesAsDeclared(column: SourceColumn, wire: WireColumn): boolean {
+  if (column.lacksFloatText) return false;
   const { comesAs = wire.type } = DECLARED[column.type] ?? {};
   return comesAs === wire.type && (digitsOf(wire) === column.scale || !/decimal|time/.test(comesAs));
 }

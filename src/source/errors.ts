@@ -30,7 +30,7 @@ const BUSY: Verdict = {
   code: 'SOURCE_BUSY',
   says: 'could not finish a read',
   remedy:
-    'Try again. If it keeps happening, allow snapshot isolation, so that reads do not wait for writers.',
+    'Try again. If it keeps happening, snapshot isolation keeps reads from waiting for writers. docs/dba.md says what it costs, and how to undo it.',
 };
 const LOGIN: Verdict = {
   code: 'SOURCE_LOGIN_FAILED',
@@ -51,7 +51,19 @@ const CERTIFICATE_NAME: Verdict = {
 const ENCRYPTION: Verdict = {
   code: 'SOURCE_CERTIFICATE',
   says: 'does not agree on encryption',
-  remedy: 'Set encrypt=true in SOURCE_URL if the server requires it. The server must offer TLS 1.2 or later.',
+  remedy: 'The server requires it. Set encrypt=true in SOURCE_URL.',
+};
+const OLD_TLS: Verdict = {
+  code: 'SOURCE_CERTIFICATE',
+  says: 'could not set up encryption',
+  remedy:
+    'Servers up to 2014 that lack updates have only TLS 1.0 and weak certificates. Update the server, or add allowOldTls=true to SOURCE_URL.',
+};
+const NO_INSTANCE: Verdict = {
+  code: 'SOURCE_UNREACHABLE',
+  says: 'cannot be found by its instance name',
+  remedy:
+    "Check the name, that the service SQL Server Browser is running, and that UDP port 1434 is open. Or give the instance's TCP port in SOURCE_URL instead.",
 };
 const DENIED: Verdict = {
   code: 'SOURCE_DENIED',
@@ -81,21 +93,14 @@ const NUMBERS: readonly (readonly [Verdict, readonly number[]])[] = [
   [BUSY, [3950, 3952, 3953, 3954, 3956, 3957, 3958, 3960, 3961, 3966]],
   [LOGIN, [18452, 18456, 18470, 18486, 18487, 18488, 40532, 40615]],
   [DENIED, [229, 230, 262, 297, 300, 916]],
-  [CHANGED, [207, 208, 4413, 4502, 22105]],
+  [CHANGED, [207, 208, 4413, 4502, 5313, 22105]],
 ];
 
 const BY_NUMBER_OR_CODE = new Map<number | string | undefined, Verdict>([
   ...NUMBERS.flatMap(([verdict, numbers]) => numbers.map((number) => [number, verdict] as const)),
-  ...[
-    'ESOCKET',
-    'ETIMEOUT',
-    'EINSTLOOKUP',
-    'ECLOSE',
-    'ECONNCLOSED',
-    'ECONNRESET',
-    'ENOTOPEN',
-    'EINVALIDSTATE',
-  ].map((code) => [code, UNREACHABLE] as const),
+  ...['ESOCKET', 'ETIMEOUT', 'ECLOSE', 'ECONNCLOSED', 'ECONNRESET', 'ENOTOPEN', 'EINVALIDSTATE'].map(
+    (code) => [code, UNREACHABLE] as const,
+  ),
   ['EABORT', BUSY],
   ['ENOTBEGUN', BUSY],
   ['EFEDAUTH', LOGIN],
@@ -119,18 +124,27 @@ export function readFailure(thrown: unknown, label: string): TwinsyncError {
   return failure(verdict, label, quotable ? messageOf(thrown) : beforeAnyValue(messageOf(thrown)), number);
 }
 
+interface LoginAttempt {
+  /** Of the first error that the server sent. */
+  readonly number?: number;
+  readonly message?: string;
+  readonly workedBefore: boolean;
+  readonly inHandshake?: boolean;
+  readonly byInstanceName?: boolean;
+}
+
 /**
- * A failure to connect. `number` is the first error that the server sent. A database that is starting answers
+ * A failure to connect. A database that is starting answers
  * like one that does not exist, so an unclear refusal is waited out where the same login has worked before.
  */
-export function connectFailure(
-  thrown: unknown,
-  label: string,
-  login: { readonly number?: number; readonly message?: string; readonly workedBefore: boolean },
-): TwinsyncError {
+export function connectFailure(thrown: unknown, label: string, login: LoginAttempt): TwinsyncError {
   if (thrown instanceof TwinsyncError) return thrown;
   const { code } = detailsOf(thrown);
   const message = login.message ?? messageOf(thrown);
+  if (code === 'EINSTLOOKUP' || (code === 'ETIMEOUT' && login.byInstanceName && !login.inHandshake))
+    return failure(NO_INSTANCE, label, message);
+  if (code === 'ESOCKET' && /too weak|too small|SSL routines/.test(message))
+    return failure(OLD_TLS, label, message);
   // The driver gives TLS failures the code of any socket error, and keeps only their text.
   if (code === 'ESOCKET' && /certificate|altnames/i.test(message))
     return failure(
@@ -138,9 +152,23 @@ export function connectFailure(
       label,
       message,
     );
-  if (code === 'ESOCKET' && /SSL routines/.test(message)) return failure(ENCRYPTION, label, message);
+  // An old server hangs up on a version of TLS that it does not know.
+  if (login.inHandshake && !login.workedBefore) return failure(OLD_TLS, label, message);
   const unclear = code === 'ELOGIN' && !login.workedBefore ? LOGIN : UNREACHABLE;
   return failure(BY_NUMBER_OR_CODE.get(login.number ?? code) ?? unclear, label, message, login.number);
+}
+
+export function unencryptedFailure(label: string): TwinsyncError {
+  return new TwinsyncError(
+    'SOURCE_CERTIFICATE',
+    `The source ${label} offers no encryption, which SOURCE_URL asks for. The password was not sent.`,
+    'Give the server a certificate. On a network that you trust, set encrypt=false instead.',
+  );
+}
+
+/** A read under snapshot isolation reached a database that does not allow it. */
+export function lacksSnapshot(thrown: unknown): boolean {
+  return hasCode(thrown, 'SOURCE_BUSY') && thrown.message.endsWith('(error 3952)');
 }
 
 export function silenceFailure(label: string, milliseconds: number): TwinsyncError {

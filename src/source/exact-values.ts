@@ -1,5 +1,6 @@
 import type { SourceColumn } from '../common/values.js';
-import type { Parameters } from './sql.js';
+import { collateSql, type Parameters } from './sql.js';
+import { floatAsBytes, variantAsText } from './variants.js';
 
 /** How a column is selected. Most are taken as they are, and their bytes decoded here. */
 export interface Reading {
@@ -17,12 +18,13 @@ const NATIVE_TYPES = new Set([
   ...['ntext', 'xml', 'binary', 'varbinary', 'image'],
 ]);
 
-/** `typeIsSure` is false for a view, whose recorded types go stale when its tables change. */
+/** `typeIsSure` is false for a view, whose types change with those of its tables. */
 export function readingOf(column: SourceColumn, sql: string, typeIsSure: boolean): Reading {
   return { sql: selected(column, sql, typeIsSure), column };
 }
 
-function selected({ type, length }: SourceColumn, sql: string, typeIsSure: boolean): string {
+function selected(column: SourceColumn, sql: string, typeIsSure: boolean): string {
+  const { type, length } = column;
   switch (type) {
     case 'datetime':
       // Babelfish keeps milliseconds in it, which the wire's three-hundredths of a second would round.
@@ -46,7 +48,7 @@ function selected({ type, length }: SourceColumn, sql: string, typeIsSure: boole
     case 'geometry':
       return `N'SRID=' + CAST(${sql}.STSrid AS nvarchar(12)) + N';' + ${sql}.AsTextZM()`;
     case 'sql_variant':
-      return variantAsText(sql);
+      return variantAsText(column, sql);
     default:
       return NATIVE_TYPES.has(type) ? sql : `CAST(${sql} AS varbinary(max))`;
   }
@@ -57,7 +59,7 @@ function selected({ type, length }: SourceColumn, sql: string, typeIsSure: boole
  * the column instead, which changes what is equal and forbids a seek.
  */
 export function valueSql(column: SourceColumn, text: string, parameters: Parameters): string {
-  const { type, precision, scale, collation } = column;
+  const { type, precision, scale } = column;
   if (BINARY_TYPES.has(type)) {
     const bytes = parameters.add(Buffer.from(text, 'hex'));
     return type === 'rowversion' ? `CAST(${bytes} AS binary(8))` : bytes;
@@ -65,17 +67,15 @@ export function valueSql(column: SourceColumn, text: string, parameters: Paramet
   if (type === 'float' || type === 'real') return `CAST(${parameters.add(Number(text))} AS ${type})`;
   if (type === 'bit') return `CAST(${parameters.add(text === 'true' ? 1n : 0n)} AS bit)`;
 
-  const name = parameters.add(text);
+  const name = parameters.add(column.lacksFloatText ? floatAsBytes(text) : text);
   switch (type) {
     case 'nchar':
     case 'nvarchar':
     case 'sql_variant':
       return name;
     case 'char':
-    case 'varchar': {
-      const collate = collation !== null && /^\w+$/.test(collation) ? ` COLLATE ${collation}` : '';
-      return `CAST(${name}${collate} AS varchar(${column.length === null ? 'max' : 8000}))`;
-    }
+    case 'varchar':
+      return `CAST(${name}${collateSql(column)} AS varchar(${column.length === null ? 'max' : 8000}))`;
     case 'decimal':
     case 'numeric':
       return `CAST(${name} AS decimal(${precision},${scale}))`;
@@ -86,25 +86,4 @@ export function valueSql(column: SourceColumn, text: string, parameters: Paramet
     default:
       return `CAST(${name} AS ${type})`;
   }
-}
-
-/** A variant's default text would round floats, money and times. */
-export function variantAsText(sql: string): string {
-  const asText = (value: string): string => `CAST(${value} AS varchar(50))`;
-  const timestamp = (type: string): string => `STUFF(${asText(`CAST(${sql} AS ${type})`)}, 11, 1, 'T')`;
-  const cases: readonly (readonly [string, string])[] = [
-    [`'float', 'real'`, `CONVERT(varchar(50), CAST(${sql} AS float), 3)`],
-    [`'money', 'smallmoney'`, asText(`CAST(${sql} AS decimal(19,4))`)],
-    [`'date'`, asText(`CAST(${sql} AS date)`)],
-    [`'time'`, asText(`CAST(${sql} AS time(7))`)],
-    [`'datetime', 'smalldatetime'`, timestamp('datetime2(3)')],
-    [`'datetime2'`, timestamp('datetime2(7)')],
-    [`'datetimeoffset'`, `REPLACE(${timestamp('datetimeoffset(7)')}, ' ', '')`],
-    [`'binary', 'varbinary'`, `CONVERT(varchar(max), CAST(${sql} AS varbinary(8000)), 1)`],
-  ];
-  const baseType = `CAST(SQL_VARIANT_PROPERTY(${sql}, 'BaseType') AS varchar(30))`;
-  const branches = cases.map(
-    ([types, text]) => `WHEN ${baseType} IN (${types}) THEN CAST(${text} AS nvarchar(max))`,
-  );
-  return `CASE ${branches.join(' ')} ELSE CAST(${sql} AS nvarchar(max)) END`;
 }

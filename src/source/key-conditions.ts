@@ -1,8 +1,9 @@
 import type { SourceColumn } from '../common/values.js';
-import { valueSql, variantAsText } from './exact-values.js';
+import { valueSql } from './exact-values.js';
 import { valueInKey } from './keys.js';
 import { columnSql, type Parameters } from './sql.js';
 import type { KeyRange, KeyText } from './types.js';
+import { variantAsText } from './variants.js';
 
 // In a key, NULL is one value like any other and sorts first, as it does in the server's indexes.
 // T-SQL's comparisons never hold for it, so it is spelled out wherever it can occur.
@@ -51,7 +52,7 @@ function comparands(key: readonly SourceColumn[], text: KeyText, parameters: Par
     const value = valueInKey(text[index] ?? '');
     return {
       // A variant's text does not tell its type, so it can only be compared as text.
-      column: column.type === 'sql_variant' ? variantAsText(columnSql(column)) : columnSql(column),
+      column: column.type === 'sql_variant' ? variantAsText(column, columnSql(column)) : columnSql(column),
       nullable: column.nullable,
       value: value === null ? null : valueSql(column, value, parameters),
     };

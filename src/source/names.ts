@@ -9,7 +9,15 @@ interface NamingRules {
 }
 
 const PART = String.raw`\[(?:[^\]]|\]\])+\]|"(?:[^"]|"")+"|[^.["][^.]*`;
+const NAME_WITH_DATABASE = new RegExp(`^(${PART})\\.(${PART})?\\.(${PART})$`);
 const QUALIFIED_NAME = new RegExp(`^(?:(${PART})\\.)?(${PART})$`);
+
+/** Takes the database off `erp.dbo.Item` or `erp..Item`. Undefined for a name that has none. */
+export function splitDatabase(written: string): { database: string; rest: string } | undefined {
+  const [, database, schema, name = ''] = NAME_WITH_DATABASE.exec(written.trim()) ?? [];
+  if (database === undefined) return undefined;
+  return { database: unquote(database), rest: schema === undefined ? name : `${schema}.${name}` };
+}
 
 /** Looks names up as the server would. */
 export function catalogOf(relations: readonly SourceRelation[], rules: NamingRules): SourceCatalog {
@@ -26,6 +34,7 @@ export function catalogOf(relations: readonly SourceRelation[], rules: NamingRul
       const schemas = schema === undefined ? [rules.defaultSchema, 'dbo'] : [unquote(schema)];
       const [found] = schemas.flatMap((one) => byPlace.get(place(one, unquote(name))) ?? []);
       if (found) return found;
+      if (name === '' && written.includes('.')) throw elsewhereMissing(written);
       const wanted = `${schemas[0] ?? ''}.${unquote(name)}`;
       const elsewhere = relations.filter(
         ({ table }) => table?.name.toLowerCase() === unquote(name).toLowerCase(),
@@ -41,7 +50,19 @@ export function catalogOf(relations: readonly SourceRelation[], rules: NamingRul
       );
     },
     column: (relation, written) => findColumn(relation, written, rules.ignoresCase),
+    with: (others) => catalogOf(others, rules),
   };
+}
+
+function elsewhereMissing(written: string): TwinsyncError {
+  const { database, rest } = splitDatabase(written) ?? {};
+  return new TwinsyncError(
+    'SOURCE_TABLE_MISSING',
+    `"${written}" is not the name of a table or view in the database of SOURCE_URL.`,
+    database
+      ? `Put the database ${database} into SOURCE_URL, and name only ${rest}.`
+      : "For a table on a linked server, write source: { query: 'SELECT … FROM server.database.schema.table' }.",
+  );
 }
 
 export function findColumn(

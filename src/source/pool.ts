@@ -2,6 +2,7 @@ import { type Logger, silentLogger } from '../common/log.js';
 import type { SourceEndpoint, Tuning } from '../settings/types.js';
 import { Connection, type Driver } from './connection.js';
 import { hasCode, interrupted } from './errors.js';
+import { Pace } from './pace.js';
 
 /** Firewalls forget idle connections without a word, and a guest should not hold what it does not use. */
 const IDLE_MS = 60_000;
@@ -20,6 +21,7 @@ export class Pool {
     private readonly endpoint: SourceEndpoint,
     private readonly tuning: Tuning,
     private readonly logger: Logger = silentLogger,
+    readonly pace = new Pace(),
   ) {}
 
   get closed(): AbortSignal {
@@ -33,6 +35,7 @@ export class Pool {
     let connection: Connection | undefined;
     try {
       connection = this.takeIdle() ?? (await this.connect());
+      connection.seconds.clear();
       await connection.resetIsolation();
       return await work(connection);
     } catch (thrown) {
@@ -75,7 +78,7 @@ export class Pool {
   private async logIn(): Promise<Connection> {
     const driver: Driver = (await import('mssql')).default;
     if (this.closed.aborted) throw interrupted();
-    const connection = new Connection(driver, this.endpoint, this.tuning, this.logger);
+    const connection = new Connection(driver, this.endpoint, this.tuning, this.logger, this.pace);
     this.all.add(connection);
     try {
       await connection.open(this.workedBefore);

@@ -1,10 +1,10 @@
 import { TwinsyncError } from '../common/errors.js';
-import type { SourceColumn } from '../common/values.js';
+import type { SourceColumn, SourceRow } from '../common/values.js';
 import type { Connection } from './connection.js';
 import { INTEGER_TYPES } from './exact-values.js';
 import { rangeConditions } from './key-conditions.js';
 import { keyText, NULL_IN_KEY } from './keys.js';
-import { allRows, decoded, readingsOf, streamRows, streamSelection } from './row-codec.js';
+import { allRows, readingsOf, streamRows } from './row-codec.js';
 import { columnList, columnSql, Parameters, quote, relationSql, whereSql } from './sql.js';
 import type { KeyRange, KeyText, Selection } from './types.js';
 
@@ -28,9 +28,12 @@ export async function cutRanges(
 
 export async function assertKeyIsUnique(connection: Connection, { relation, key }: Selection): Promise<void> {
   if (key.length === 0) return;
-  // GROUP BY takes NULL as one value, as a unique index does.
+  // GROUP BY takes NULL as one value, as a unique index does. COUNT(*) would need the right to every column.
   const repeats = await connection.records(
-    `SELECT TOP (1) 1 AS found FROM ${relationSql(relation)} AS x GROUP BY ${columnList(key)} HAVING COUNT(*) > 1`,
+    connection.statementOn(
+      relation,
+      `SELECT TOP (1) 1 AS found FROM ${relationSql(relation)} AS x GROUP BY ${columnList(key)} HAVING SUM(1) > 1`,
+    ),
   );
   if (repeats.length === 0) return;
   const names = key.map(({ name }) => name).join(', ');
@@ -72,13 +75,9 @@ async function nextBound(
 ): Promise<KeyText | undefined> {
   const parameters = new Parameters();
   const where = whereSql(rangeConditions(keys.key, { after, upTo: null }, parameters));
-  const clauses = `${where} ORDER BY ${columnList(keys.key)} OFFSET ${rowsEach - 1} ROWS FETCH NEXT 2 ROWS ONLY`;
-  // The inner query keeps the server from converting every key that it skips.
-  const page = `(SELECT ${columnList(keys.key)} FROM ${relationSql(keys.relation)} AS x${clauses})`;
-  const rest = `FROM ${page} AS x ORDER BY ${columnList(keys.key)}`;
-  const [bound, beyond] = await allRows(
-    streamRows(connection, readingsOf(keys.relation, keys.key), rest, parameters),
-  );
+  const list = columnList(keys.key);
+  const page = `SELECT TOP (${rowsEach + 1}) ${list} FROM ${relationSql(keys.relation)} AS x${where} ORDER BY ${list}`;
+  const [bound, beyond] = await numberedKeys(connection, keys, `(${page})`, `>= ${rowsEach}`, parameters);
   return bound && beyond ? keyText(keys, bound) : undefined;
 }
 
@@ -110,15 +109,27 @@ async function boundsInOnePass(
   keys: Selection,
   rowsEach: number,
 ): Promise<KeyText[]> {
-  const list = columnList(keys.key);
-  const place = quote('twinsync place');
-  const numbered = `SELECT ${list}, ROW_NUMBER() OVER (ORDER BY ${list}) AS ${place}
-    FROM ${relationSql(keys.relation)} AS x`;
-  const relation = { ...keys.relation, table: undefined, query: numbered };
-  const clauses = ` WHERE x.${place} % ${rowsEach} = 0 ORDER BY x.${place}`;
-  const rows = await allRows(
-    decoded(streamSelection(connection, { ...keys, relation }, clauses, new Parameters())),
+  const rows = await numberedKeys(
+    connection,
+    keys,
+    relationSql(keys.relation),
+    `% ${rowsEach} = 0`,
+    new Parameters(),
   );
   const stride = Math.ceil((rows.length + 1) / MOST_UNINDEXED_RANGES);
   return rows.filter((_, index) => (index + 1) % stride === 0).map((row) => keyText(keys, row));
+}
+
+/** The keys whose place in the order passes a test. Only those are converted and sent. */
+function numberedKeys(
+  connection: Connection,
+  keys: Selection,
+  from: string,
+  test: string,
+  parameters: Parameters,
+): Promise<SourceRow[]> {
+  const [list, place] = [columnList(keys.key), quote('twinsync place')];
+  const numbered = `SELECT ${list}, ROW_NUMBER() OVER (ORDER BY ${list}) AS ${place} FROM ${from} AS x`;
+  const rest = `FROM (${numbered}) AS x WHERE x.${place} ${test} ORDER BY x.${place}`;
+  return allRows(streamRows(connection, keys, readingsOf(keys.relation, keys.key), rest, parameters));
 }

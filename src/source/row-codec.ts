@@ -73,11 +73,12 @@ export async function* batchesOf(
 
 function streamBatches(
   connection: Connection,
+  selection: Selection,
   readings: readonly Reading[],
   rest: string,
   parameters: Parameters,
 ): AsyncGenerator<RowBatch> {
-  const result = connection.stream(selectSql(readings, rest), parameters);
+  const result = connection.stream(selection, selectSql(readings, rest), parameters);
   return batchesOf(result, readings, (fault) => connection.failure(fault));
 }
 
@@ -85,13 +86,15 @@ export async function* decoded(batches: AsyncIterable<RowBatch>): AsyncGenerator
   for await (const batch of batches) yield batch.rows();
 }
 
+/** Any SELECT that reads a selection's relation, or its changes. `rest` begins with FROM. */
 export function streamRows(
   connection: Connection,
+  selection: Selection,
   readings: readonly Reading[],
   rest: string,
   parameters: Parameters,
 ): AsyncGenerator<SourceRow[]> {
-  return decoded(streamBatches(connection, readings, rest, parameters));
+  return decoded(streamBatches(connection, selection, readings, rest, parameters));
 }
 
 /** Streams a selection's rows; `clauses` follows the FROM clause. */
@@ -103,7 +106,13 @@ export function streamSelection(
 ): AsyncGenerator<RowBatch> {
   const { relation } = selection;
   const readings = readingsOf(relation, selectedColumns(selection));
-  return streamBatches(connection, readings, `FROM ${relationSql(relation)} AS x${clauses}`, parameters);
+  return streamBatches(
+    connection,
+    selection,
+    readings,
+    `FROM ${relationSql(relation)} AS x${clauses}`,
+    parameters,
+  );
 }
 
 export async function allRows(batches: AsyncIterable<SourceRow[]>): Promise<SourceRow[]> {

@@ -1,22 +1,18 @@
-import { assertUnchanged } from './columns.js';
 import type { Connection } from './connection.js';
-import { allowsSnapshot } from './database.js';
 import { keysCondition } from './key-conditions.js';
 import { keyIdentifier } from './keys.js';
 import { decoded, streamSelection } from './row-codec.js';
 import { chunksOf, Parameters, whereSql } from './sql.js';
 import type { KeyText, SourceSession } from './types.js';
+import { assertUnchanged } from './unchanged.js';
 
 /** Far below the limit of 2,100, because the time to compile a statement grows faster than its list. */
 const PARAMETERS_PER_LOOKUP = 512;
 
-/** Begins a snapshot where the database allows one. Giving the connection back ends it. */
-export async function beginSession(connection: Connection): Promise<SourceSession> {
-  const consistent = await allowsSnapshot(connection);
-  if (consistent) await connection.beginSnapshot();
-
+export function sessionOn(connection: Connection): SourceSession {
   return {
-    consistent,
+    consistent: connection.inSnapshot,
+    secondsSpentOn: (selection) => connection.seconds.get(selection) ?? 0,
     async *readKeys(selection, keys) {
       const identify = keyIdentifier(selection);
       const distinct = [...new Map(keys.map((key) => [identify(key), key])).values()];

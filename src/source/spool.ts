@@ -20,6 +20,8 @@ const sizeOf = ({ bytes, cells }: RawRows): number => bytes.length + cells.byteL
 type Entry = RawRows | (() => Promise<RawRows>);
 
 export class Spool {
+  /** Nothing has been added yet. */
+  isUnused = true;
   private readonly leaving = new AbortController();
   private readonly entries: Entry[] = [];
   private inMemory = 0;
@@ -61,6 +63,7 @@ export class Spool {
   }
 
   async add(batch: RawRows): Promise<void> {
+    this.isUnused = false;
     const isLate = this.patienceMs <= 0 && this.inMemory + sizeOf(batch) > MEMORY_BYTES;
     const entry = (isLate && (await this.setDown(batch))) || batch;
     if (entry === batch) this.inMemory += sizeOf(batch);

@@ -26,13 +26,23 @@ export function tableSql(table: TableName): string {
 }
 
 /** What follows FROM. The line break ends a comment on a query's last line. */
-export function relationSql(relation: Pick<SourceRelation, 'table' | 'query'>): string {
-  return relation.table ? tableSql(relation.table) : `(${relation.query ?? ''}\n)`;
+export function relationSql(relation: Pick<SourceRelation, 'table' | 'parts'>): string {
+  return relation.table ? tableSql(relation.table) : `(${relation.parts?.body ?? ''}\n)`;
+}
+
+/** A statement that reads the relation, with the clauses of a query that cannot follow FROM. */
+export function withClauses({ parts }: SourceRelation, sql: string): string {
+  return parts ? `${parts.before}${sql} ${parts.after}\n` : sql;
 }
 
 /** A column of the relation that is being read, which every statement calls `x`. */
 export function columnSql(column: SourceColumn, alias = 'x'): string {
   return `${alias}.${quote(column.name)}`;
+}
+
+/** What follows an expression to give it the column's collation; empty for a column that has none. */
+export function collateSql({ collation }: SourceColumn): string {
+  return collation !== null && /^\w+$/.test(collation) ? ` COLLATE ${collation}` : '';
 }
 
 export function columnList(columns: readonly SourceColumn[], alias = 'x'): string {

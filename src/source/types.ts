@@ -1,5 +1,6 @@
 import type { SourceColumn, SourceRow, TableName } from '../common/values.js';
 import type { FeedChoice } from '../model/spec.js';
+import type { QueryParts } from './query-text.js';
 import type { RawRows } from './tds/result-reader.js';
 
 export interface SourceKey {
@@ -23,8 +24,13 @@ export interface SourceRelation {
   readonly label: string;
   readonly table?: TableName;
   readonly query?: string;
+  readonly parts?: QueryParts;
+  /** For a synonym: the name of its base, if the login may read that directly. */
+  readonly standsFor?: string;
   readonly objectId?: number;
   readonly columns: readonly SourceColumn[];
+  /** The names of columns that `columns` leaves out, because the login may not read them. */
+  readonly unreadable?: readonly string[];
   /** The primary key first, then unique indexes that are unfiltered, enabled and all NOT NULL. */
   readonly keys: readonly SourceKey[];
   /** Unique indexes that are unfiltered and enabled, but allow NULL. They take it as one value like any other. */
@@ -81,6 +87,8 @@ export interface RowBatch {
 export interface SourceSession {
   /** Whether everything read in this session shows one moment. */
   readonly consistent: boolean;
+  /** How long the server has taken to send this selection's rows and changes. */
+  secondsSpentOn(selection: Selection): number;
   /** The rows that have these keys now, matched as the source matches them; absent keys give nothing. */
   readKeys(selection: Selection, keys: readonly KeyText[]): AsyncIterable<readonly SourceRow[]>;
   /** Throws SOURCE_SCHEMA_CHANGED when a selected column is gone, replaced, or not of the planned type. */
@@ -100,12 +108,26 @@ export interface Warning {
   readonly remedy: string;
 }
 
+/** The column that a `rowversion` or `cursor` feed follows. */
+export interface Watch {
+  readonly column: SourceColumn;
+  /** The time of day, where `column` holds only the day. */
+  readonly time?: SourceColumn;
+  /** How far below its position a window begins. */
+  readonly overlap: number;
+  /** The mapping gave none, so the values decide. */
+  readonly overlapIsDefault?: boolean;
+}
+
 /** The feed that one selection uses. */
 export interface Feed {
   readonly kind: FeedKind;
   readonly selection: Selection;
-  /** The column that a `rowversion` or `cursor` feed follows, and how far below its position a window begins. */
-  readonly watches?: { readonly column: SourceColumn; readonly overlap: number };
+  readonly watches?: Watch;
+  /** No index serves a look for changes. */
+  readonly looksAtEveryRow?: boolean;
+  /** The selected columns of which the login gets only masks. */
+  readonly masked?: readonly string[];
   /** Why this one, in a sentence. */
   readonly reason: string;
   /** What it sees and guarantees, in a sentence. */
@@ -164,8 +186,15 @@ export interface Source {
   readonly label: string;
   /** Tells this database from any other, as far as the login may see. A restore keeps it. */
   identity(): Promise<SourceIdentity>;
-  /** Every table and view that the login can see, in a fixed number of queries. Never cached. */
+  server(): Promise<SourceServer>;
+  /** Another database on the same server, with the same login. It closes with this one. */
+  inDatabase(name: string): Source;
+  /** Every table, view and synonym that the login can see, in a fixed number of queries. Never cached. */
   readCatalog(): Promise<SourceCatalog>;
+  /** A cheap question whose answer changes when the catalog does. Undefined where the server has none. */
+  catalogSign(): Promise<string | undefined>;
+  /** Gives a view or a synonym the columns that it returns now. */
+  describe(relation: SourceRelation): Promise<SourceRelation>;
   describeQuery(query: string): Promise<SourceRelation>;
   /** One feed or one refusal (FEED_UNAVAILABLE) for each request, in a fixed number of queries. */
   chooseFeeds(requests: readonly FeedRequest[]): Promise<(Feed | Error)[]>;
@@ -185,9 +214,13 @@ export interface Source {
   /** Whether a row refers to a parent that is not there. It may read the whole table. */
   hasOrphans(relation: SourceRelation, foreignKey: SourceForeignKey): Promise<boolean>;
   /** Ends by throwing SOURCE_SCHEMA_CHANGED if the columns were not as planned, so commit nothing before its end. */
-  readRange(selection: Selection, range: KeyRange): AsyncIterable<RowBatch>;
-  /** Under snapshot isolation where the database allows it. */
-  withSession<Result>(work: (session: SourceSession) => Promise<Result>): Promise<Result>;
+  readRange(
+    selection: Selection,
+    range: KeyRange,
+    onSeconds?: (spentBySource: number) => void,
+  ): AsyncIterable<RowBatch>;
+  /** Under snapshot isolation where the database, and the relation that will be read, allow it. */
+  withSession<Result>(work: (session: SourceSession) => Promise<Result>, reads?: Selection): Promise<Result>;
   /** With no followers this is a session and nothing more. A `scan` follower learns only of a break. */
   withWindow<Result>(
     followers: readonly Follower[],
@@ -204,6 +237,14 @@ export interface SourceIdentity {
   readonly guid: string | null;
 }
 
+export interface SourceServer {
+  /** Its version and edition. */
+  readonly title: string;
+  /** The session's, in which views are read. */
+  readonly language: string;
+  readonly isEncrypted: boolean;
+}
+
 export interface FeedRequest {
   readonly selection: Selection;
   readonly choice: FeedChoice;
@@ -215,4 +256,6 @@ export interface SourceCatalog {
   relation(name: string): SourceRelation;
   /** Likewise for a column. Throws SOURCE_COLUMN_MISSING. */
   column(relation: SourceRelation, name: string): SourceColumn;
+  /** A catalog of other versions of the same relations. */
+  with(relations: readonly SourceRelation[]): SourceCatalog;
 }

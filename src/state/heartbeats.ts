@@ -27,6 +27,9 @@ export function isAdvancing(format: number): string {
     : `t.id IN (SELECT unnest(twins) FROM ${LIVE_HEARTBEATS} h)`;
 }
 
+/** SQL that holds while a run that is to end advances the twin `t`. */
+export const IS_AWAITED = `t.id IN (SELECT unnest(twins) FROM twinsync.heartbeat WHERE NOT is_daemon AND lasts_until > now())`;
+
 export async function recordHeartbeat(db: Queryable, beat: Heartbeat): Promise<void> {
   await db.query(
     `WITH lapsed AS (DELETE FROM twinsync.heartbeat WHERE scheduler IN (

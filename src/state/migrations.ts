@@ -81,10 +81,13 @@ const MIGRATIONS: readonly string[] = [
   `
   ALTER TABLE twinsync.seen_keys REPLICA IDENTITY FULL;
   ALTER TABLE twinsync.rematched REPLICA IDENTITY FULL;
-  ALTER TABLE twinsync.twin DROP allowed, ADD project jsonb;
+  ALTER TABLE twinsync.twin DROP allowed, ADD project jsonb,
+    ADD scan_seconds double precision, ADD scan_rests_until timestamptz,
+    ADD look_seconds double precision, ADD look_rests_until timestamptz;
   ALTER TABLE twinsync.key_map DROP released, ADD rewritten text;
   CREATE TABLE twinsync.rewritten_column (output integer, table_name text NOT NULL, name text, PRIMARY KEY (output, name));
-  ALTER TABLE twinsync.scan_range ADD keys_changed bigint NOT NULL DEFAULT 0;
+  ALTER TABLE twinsync.scan_range ADD keys_changed bigint NOT NULL DEFAULT 0,
+    ADD source_seconds double precision NOT NULL DEFAULT 0;
 
   ALTER TABLE twinsync.leaving ADD cause text NOT NULL DEFAULT 'unmatched', ADD source_transaction text;
   CREATE INDEX ON twinsync.leaving (output, source_key);

@@ -36,14 +36,16 @@ export async function lockRange(
 export async function markRangeDone(
   tx: Transaction,
   id: number,
-  rowsRead: number,
-  keysChanged: number,
-): Promise<void> {
-  await tx.execute('UPDATE twinsync.scan_range SET rows_read = $2, keys_changed = $3 WHERE id = $1', [
-    id,
+  {
     rowsRead,
     keysChanged,
-  ]);
+    sourceSeconds,
+  }: Readonly<Record<'rowsRead' | 'keysChanged' | 'sourceSeconds', number>>,
+): Promise<void> {
+  await tx.execute(
+    'UPDATE twinsync.scan_range SET rows_read = $2, keys_changed = $3, source_seconds = $4 WHERE id = $1',
+    [id, rowsRead, keysChanged, sourceSeconds],
+  );
 }
 
 /** How many source rows the scan has read, and how many of them had another target key than before. */
@@ -57,6 +59,12 @@ export async function scanTotals(
     [twin],
   );
   return required(totals, 'the totals of a scan');
+}
+
+/** How long the source has spent on the scan under way. */
+export async function scanSeconds(tx: Transaction, twin: number): Promise<number> {
+  const sql = 'SELECT coalesce(sum(source_seconds), 0) AS seconds FROM twinsync.scan_range WHERE twin = $1';
+  return required((await tx.query<{ seconds: number }>(sql, [twin]))[0], 'the time of a scan').seconds;
 }
 
 /** Of the scan under way. Null stands for the whole relation. */

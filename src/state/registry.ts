@@ -1,4 +1,5 @@
 import type { TableName } from '../common/values.js';
+import type { Schedule } from '../model/spec.js';
 import type { FeedKind, Position, Warning } from '../source/types.js';
 import { quoteTable } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
@@ -16,6 +17,7 @@ export interface TwinDescription {
   readonly feedReason: string;
   readonly guarantee: string;
   readonly retentionSeconds: number | null;
+  readonly schedule?: Schedule;
   readonly warnings: readonly Warning[];
   readonly outputs: readonly {
     readonly name: string;

@@ -1,5 +1,6 @@
 import type { Problem } from '../common/errors.js';
 import type { Queryable } from '../target/transaction.js';
+import type { WholeRead } from './costs.js';
 import type { Counts } from './counters.js';
 import { isAdvancing } from './heartbeats.js';
 import { stateVersion } from './migrations.js';
@@ -20,6 +21,10 @@ export interface TwinRecord {
   readonly scannedAt: number | null;
   readonly scanEndedAt: number | null;
   readonly succeededAt: number | null;
+  /** What the latest repeated reads of the whole table cost the source, and until when they rest. */
+  readonly costs: Readonly<
+    Partial<Record<WholeRead, { readonly seconds: number | null; readonly restsUntil: number | null }>>
+  >;
   readonly scan: Scan | null;
   readonly ranges: { readonly total: number; readonly done: number; readonly rowsRead: number };
   readonly parked: number;
@@ -34,6 +39,13 @@ export interface TwinRecord {
   readonly verifiedAt: number | null;
 }
 
+const COSTS = ['scan', 'look']
+  .map(
+    (read) =>
+      `'${read}', json_build_object('seconds', ${read}_seconds, 'restsUntil', ${millis(`${read}_rests_until`)})`,
+  )
+  .join(', ');
+
 /** The twins of a tenant that some project's mappings still have. None where twinsync has never run. */
 export async function readRecords(db: Queryable, tenant: string): Promise<TwinRecord[]> {
   const format = await stateVersion(db);
@@ -43,6 +55,7 @@ export async function readRecords(db: Queryable, tenant: string): Promise<TwinRe
        ${millis('registered_at')} AS "registeredAt", ${millis('synced_at')} AS "syncedAt",
        ${millis('scanned_at')} AS "scannedAt", ${millis('scan_ended_at')} AS "scanEndedAt",
        ${millis('succeeded_at')} AS "succeededAt", ${rewrittenColumns(format)} AS rewritten,
+       json_build_object(${format === 1 ? '' : COSTS}) AS costs,
        (SELECT json_build_object('total', count(*), 'done', count(rows_read), 'rowsRead', coalesce(sum(rows_read), 0))
         FROM twinsync.scan_range WHERE twin = t.id) AS ranges,
        (SELECT count(*)::float8 FROM twinsync.parked WHERE twin = t.id AND problem IS NOT NULL) AS parked,

@@ -17,6 +17,8 @@ export interface SyncedWith {
   /** Every column of the relation, read or not. */
   readonly columns: Readonly<Record<string, { readonly type: string; readonly id?: number }>>;
   readonly reads: readonly string[];
+  /** What about the login shapes the values: a language other than English, and masks. */
+  readonly readAs?: string;
   /** The references that hold their parent's source key. */
   readonly bySourceKey: readonly string[];
   /** By the part of an output's name that follows its twin's. */

@@ -2,6 +2,7 @@ import type { Problem } from '../common/errors.js';
 import { required } from '../common/required.js';
 import type { Position } from '../source/types.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
+import { IS_AWAITED } from './heartbeats.js';
 import { fromStored, type StoredSyncedWith, type SyncedWith } from './synced-with.js';
 
 /** A scan under way. Times here and below are milliseconds on the target's clock. */
@@ -42,6 +43,11 @@ export interface TwinState {
   /** When the latest complete scan began, and when it ended. */
   readonly scannedAt: number | null;
   readonly scanEndedAt: number | null;
+  /** Until then, another scan or another look at every row would cost the source more than its share. */
+  readonly scanRestsUntil: number | null;
+  readonly lookRestsUntil: number | null;
+  /** A `sync once` is waiting for it. */
+  readonly isAwaited: boolean;
   /** Those of what it was synced with. */
   readonly digest: string | null;
   readonly seenAt: number | null;
@@ -64,7 +70,8 @@ export function readTwins(db: Queryable, ids: readonly number[]): Promise<TwinSt
     `SELECT id, tenant, name, in_force AS "currentMapping", position, scan, resync,
        ${millis('statement_timestamp()')} AS now, ${millis('wanted_at')} AS "wantedAt",
        ${millis('synced_at')} AS "syncedAt", ${millis('scanned_at')} AS "scannedAt",
-       ${millis('scan_ended_at')} AS "scanEndedAt", basis ->> 'digest' AS digest,
+       ${millis('scan_ended_at')} AS "scanEndedAt", ${millis('scan_rests_until')} AS "scanRestsUntil",
+       ${millis('look_rests_until')} AS "lookRestsUntil", ${IS_AWAITED} AS "isAwaited", basis ->> 'digest' AS digest,
        (basis ->> 'seenAt')::float8 AS "seenAt",
        ARRAY(SELECT r.id::float8 FROM twinsync.scan_range r WHERE t.scan IS NOT NULL AND r.twin = t.id
              AND rows_read IS NULL ORDER BY r.id LIMIT ${RANGES_AHEAD}) AS "pendingRanges",

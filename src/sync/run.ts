@@ -1,6 +1,6 @@
 import { required } from '../common/required.js';
 import type { OutputPlan, TwinPlan } from '../plan/types.js';
-import type { Tuning } from '../settings/types.js';
+import type { ResolvedTuning } from '../settings/types.js';
 import { saveCounts } from '../state/counters.js';
 import type { TwinState } from '../state/twins.js';
 import { advanceSequences } from '../target/rows.js';
@@ -13,7 +13,7 @@ import { Tally } from './tally.js';
 /** One transaction, for some twins of a group whose locks it holds. */
 export interface Run {
   readonly tx: Transaction;
-  readonly tuning: Tuning;
+  readonly tuning: ResolvedTuning;
   /** When the locks were held. */
   readonly at: string;
   readonly tally: Tally;
@@ -25,7 +25,7 @@ export interface Run {
 
 export async function beginRun(
   tx: Transaction,
-  tuning: Tuning,
+  tuning: ResolvedTuning,
   twins: readonly TwinPlan[],
   states: readonly TwinState[],
 ): Promise<Run> {

@@ -18,9 +18,12 @@ const FEW = 2000;
 
 /** With the column that the feed watches, a row that changed and changed back is not the row that it was. */
 function withVersion({ selection, feed }: TwinPlan): Selection {
-  const column = feed.watches?.column;
-  const isRead = [...selection.key, ...selection.others].some(({ name }) => name === column?.name);
-  return column && !isRead ? { ...selection, others: [...selection.others, column] } : selection;
+  const read = [...selection.key, ...selection.others].map(({ name }) => name);
+  const watched = [feed.watches?.column ?? [], feed.watches?.time ?? []].flat();
+  return {
+    ...selection,
+    others: [...selection.others, ...watched.filter(({ name }) => !read.includes(name))],
+  };
 }
 
 function stateOf(row: SourceRow | undefined): string {

@@ -94,7 +94,7 @@ async function absentAmong(subject: Subject, keys: readonly string[]): Promise<s
     await source.withSession(async (session) => {
       for await (const rows of session.readKeys({ ...selection, others: [] }, some.map(unpackKey)))
         for (const row of rows) absent.delete(keyOf(row));
-    });
+    }, selection);
   }
   return [...absent];
 }

@@ -4,6 +4,7 @@ import { readTwins, type TwinState } from '../state/twins.js';
 import { hasDaemon } from '../state/heartbeats.js';
 import { STATE_FORMAT } from '../state/migrations.js';
 import { askForScan } from '../state/verification.js';
+import { isResting } from '../sync/lifecycle/due.js';
 import type { Subject } from './subject.js';
 
 const CHECK_MS = 50;
@@ -44,7 +45,7 @@ export class Patience {
     for (; state && Date.now() < deadline; state = await this.flowingState()) {
       if (reaches(state.syncedAt) && (!needsScan || reaches(state.scannedAt))) return true;
       // A login that may only read waits for the scheduled scan instead.
-      if (needsScan && !reaches(state.wantedAt))
+      if ((needsScan || isResting({ twin, state }, pipeline.tuning)) && !reaches(state.wantedAt))
         await askForScan(pipeline.target, twin.id, moment).catch(() => undefined);
       await sleep(CHECK_MS, signal);
       signal?.throwIfAborted();

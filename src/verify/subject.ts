@@ -89,7 +89,9 @@ export function readingBoth<Result>(
   subject: Subject,
   work: (tx: Transaction, session: SourceSession) => Promise<Result>,
 ): Promise<Result> {
-  return readingTarget(subject, (tx) => subject.twin.source.withSession((session) => work(tx, session)));
+  return readingTarget(subject, (tx) =>
+    subject.twin.source.withSession((session) => work(tx, session), subject.twin.selection),
+  );
 }
 
 /** Works through some items, `width` at a time. After a failure no more are begun, and it is thrown once all rest. */

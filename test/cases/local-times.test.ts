@@ -59,7 +59,7 @@ describe('times without a zone', () => {
 
   it("keep day and month apart, whatever the login's language and the target's DateStyle", async () => {
     const [username, password] = [uniqueName('british'), uniqueName('Secret')];
-    // Only SQL Server itself has other languages: Babelfish refuses one, and the stand-in ignores it.
+    // Babelfish has no other language.
     const language = sourceEngine === 'babelfish' ? '' : ', DEFAULT_LANGUAGE = British';
     await at.source.run(`
       CREATE LOGIN ${username} WITH PASSWORD = '${password}'${language};

@@ -1,12 +1,10 @@
 import { listParked, status, t, twin } from 'twinsync';
 import { expect, test } from 'vitest';
 import { cleanUpLater } from '../support/cleanup.js';
-import { connectToTarget, sourceSupports } from '../support/databases.js';
+import { connectToTarget, createLogin, PASSWORD, sourceSupports } from '../support/databases.js';
 import { hasRedis } from '../support/redis.js';
 import { changeUrl, sharedServer, uniqueName } from '../support/urls.js';
 import { setUp, written } from '../sync/harness.js';
-
-const PASSWORD = 'Least-privilege-1';
 
 const Item = twin('Item', {
   source: 'dbo.item',
@@ -34,14 +32,8 @@ test.each(QUEUES)(
       target: `CREATE SCHEMA app; CREATE TABLE app.item (id serial PRIMARY KEY, name text NOT NULL)`,
       tracked: ['dbo.item'],
     });
-    const login = uniqueName('login');
-    await source.run(`CREATE LOGIN ${login} WITH PASSWORD = '${PASSWORD}'
-    GO
-    CREATE USER ${login} FOR LOGIN ${login}
-    GO
-    GRANT SELECT ON dbo.item TO ${login}`);
-    cleanUpLater(() => source.run(`DROP USER ${login}\nGO\nDROP LOGIN ${login}`).catch(() => undefined));
-    if (sourceSupports.changeTracking) await source.run(`GRANT VIEW CHANGE TRACKING ON dbo.item TO ${login}`);
+    const tracking = sourceSupports.changeTracking ? ['VIEW CHANGE TRACKING ON dbo.item'] : [];
+    const { name: login } = await createLogin(source, ['SELECT ON dbo.item', ...tracking]);
     const admin = await connectToTarget(target.adminUrl);
     const [writer, reader] = [await createRole(target, admin), await createRole(target, admin)];
     const forOwnSchemas =

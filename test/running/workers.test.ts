@@ -2,13 +2,12 @@ import { surrogateId, t, twin, worker } from 'twinsync';
 import { describe, expect, test } from 'vitest';
 import { runInBackground } from '../monitor/harness.js';
 import { cleanUpLater } from '../support/cleanup.js';
-import { sourceSupports } from '../support/databases.js';
+import { createLogin, PASSWORD, sourceSupports } from '../support/databases.js';
 import { startProxy } from '../support/proxy.js';
 import { changeUrl, uniqueName } from '../support/urls.js';
 import { waitFor } from '../support/wait.js';
 import { eventually, NAMES, Part, PART, setUpParts, startScheduler } from './harness.js';
 
-const PASSWORD = 'The-first-1';
 const RENAME = `UPDATE dbo.part SET name = 'screw' WHERE code = 2`;
 
 const untilLogged = ({ logs }, word) =>
@@ -32,14 +31,8 @@ async function expectAnotherWorkerToGoOn({ options, lines, phases }) {
 /** For each side, a login of the worker's own, and a way to change its password. */
 const LOGINS = {
   async source({ source }) {
-    const name = uniqueName('login');
-    await source.run(`CREATE LOGIN ${name} WITH PASSWORD = '${PASSWORD}'
-      GO
-      CREATE USER ${name} FOR LOGIN ${name}
-      GO
-      GRANT SELECT ON dbo.part TO ${name}`);
-    cleanUpLater(() => source.run(`DROP USER ${name}\nGO\nDROP LOGIN ${name}`).catch(() => undefined));
-    if (sourceSupports.changeTracking) await source.run(`GRANT VIEW CHANGE TRACKING ON dbo.part TO ${name}`);
+    const tracking = sourceSupports.changeTracking ? ['VIEW CHANGE TRACKING ON dbo.part'] : [];
+    const { name } = await createLogin(source, ['SELECT ON dbo.part', ...tracking]);
     return { name, changePassword: () => source.run(`ALTER LOGIN ${name} WITH PASSWORD = 'The-second-2'`) };
   },
   async target({ target, admin }) {

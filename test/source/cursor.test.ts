@@ -1,4 +1,4 @@
-import { beforeAll, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it } from 'vitest';
 import { createSource } from '../support/databases.js';
 import { follow, open, select, selectionOf } from './fixture.js';
 
@@ -37,7 +37,7 @@ it.each([
 });
 
 it.each([
-  ['datetime', '2024-10-27T02:59:00', '2024-10-27T02:00:01', '2024-10-27T01:00:00'],
+  ['datetime', '2024-10-27T02:59:00', '2024-10-27T02:00:01', '2024-10-27T01:00:01'],
   [
     'datetimeoffset(0)',
     '2024-06-01T12:00:00-08:00',
@@ -83,7 +83,7 @@ it('does not overflow at the start of its type', async () => {
 });
 
 it('stops reading the overlap once no commit can still be that late', async () => {
-  const { follower, insert, next } = await start('datetime2(3)', [`'2024-05-01T10:00:00'`]);
+  const { follower, insert, next } = await start('datetime2(3)', [`'2024-05-01T10:00:07'`]);
   expect([await next(), await next()]).toEqual([[1], [1]]);
   follower.position.seenAt -= 3 * 3600;
   expect([await next(), await next()]).toEqual([[1], []]);
@@ -91,6 +91,66 @@ it('stops reading the overlap once no commit can still be that late', async () =
   expect(await next()).toEqual([2]);
   await insert(`'2024-05-02T09:59:00'`);
   expect(await next()).toEqual([2, 3]);
+});
+
+it.each([
+  ['datetime', '2024-05-02', '2024-05-01', '2024-04-30'],
+  ['datetime', '2024-05-02T14:30:07', '2024-05-02', '2024-05-01'],
+  ['smalldatetime', '2024-05-02T14:00:00', '2024-05-02T12:00:00', '2024-05-02T11:00:00'],
+  [
+    'datetimeoffset(0)',
+    '2024-05-02T00:00:00+02:00',
+    '2024-05-01T00:00:00+02:00',
+    '2024-04-30T00:00:00+02:00',
+  ],
+  ['date', '2024-05-01', '2024-04-01', '2024-03-01'],
+  ['int', '20250101', '20241231', '20241230'],
+  ['decimal(14,0)', '20240201000100', '20240131235900', '20240131200000'],
+  ['bigint', '1714557600000', '1714557000000', '1714550000000'],
+])('fits the overlap of a %s at %s to a late %s', async (type, highest, late, old) => {
+  const { insert, next } = await start(type, [`'${old}'`, `'${highest}'`]);
+  await insert(`'${late}'`);
+  expect(await next()).toEqual([2, 3]);
+});
+
+it('reads the rows of a whole day all day long, and no longer', async () => {
+  const { follower, next } = await start('datetime', [`'2024-05-01'`, `'2024-05-02'`]);
+  const after = async (hours) => {
+    follower.position.seenAt -= hours * 3600;
+    await next();
+    return next();
+  };
+  expect([await after(1), await after(22), await after(4)]).toEqual([[1, 2], [2], []]);
+});
+
+describe.each([
+  ['decimal(9,0)', 'decimal(9,0)', ['20231230', '20231231', '20240101', '99991231'], ['9000000', '23590000']],
+  ['datetime', 'time(0)', ['2023-12-30', '2023-12-31', '2024-01-01', '9999-12-31'], ['09:00', '23:59']],
+  ['char(10)', 'int', ['2023-12-30', '2023-12-31', '2024-01-01', '9999-12-31'], ['32400', '86340']],
+])('a day as %s and a time as %s', (dayType, timeType, [old, eve, day, never], [early, late]) => {
+  it('are followed over midnight, and then from where they stood an overlap ago', async () => {
+    const table = `t${++tables}`;
+    const insert = (id, ...stamp) => database.run(`INSERT ${table} VALUES (${id}, '${stamp.join("', '")}')`);
+    await database.run(`CREATE TABLE ${table} (id int PRIMARY KEY, d ${dayType}, t ${timeType})`);
+    for (const row of [
+      [1, old, late],
+      [2, day, early],
+      [3, day, late],
+      [9, never, early],
+    ])
+      await insert(...row);
+    const follower = await follow(source, await select(source, table), { cursor: ['d', 't'] });
+    const next = async () => (await follower.advance()).rows.map(([id]) => id);
+    await insert(4, eve, late);
+    expect(await next()).toEqual([2, 3, 4, 9]);
+    follower.position.seenAt -= 2 * 3600;
+    expect([await next(), await next()]).toEqual([
+      [2, 3, 4, 9],
+      [3, 9],
+    ]);
+    follower.position.seenAt -= 2 * 3600;
+    expect(await next()).toEqual([2, 3, 9]);
+  });
 });
 
 it('loses its position when a number starts again from low down', async () => {

@@ -34,7 +34,7 @@ export function selectionOf(relation, key = relation.keys[0]?.columns ?? [], oth
 }
 
 export async function select(source: Source, table: string, key?: string[], others?: string[]) {
-  return selectionOf((await source.readCatalog()).relation(table), key, others);
+  return selectionOf(await source.describe((await source.readCatalog()).relation(table)), key, others);
 }
 
 export async function collect<Item>(items: AsyncIterable<Item>) {

@@ -28,7 +28,7 @@ const everything = {
   untrackable: new Set(),
   cdcIsOn: true,
   capture: { instances: new Map([['[dbo].[card]', [{ changeTableId: 8 }]]]) },
-  captured: { holds: () => true, vouchesFor: () => true },
+  captured: { holds: () => true, vouchesFor: () => true, isOrdered: () => true, recodes: () => false },
   readableChangeTables: new Set([8]),
   seesLogScans: true,
   unreadable: [],

@@ -2,6 +2,7 @@ import { newDatabase } from './catalog/database.js';
 import { Session } from './session.js';
 import { runCaptureJobs } from './tracking/capture-job.js';
 import { SERVER_COLLATION } from './values/collations.js';
+import { DEFAULT_VERSION, versionNamed } from './versions.js';
 
 /** What all sessions share. Rows live in Postgres; the catalog lives here. */
 export class Server {
@@ -25,11 +26,12 @@ export class Server {
   constructor(
     readonly postgres,
     password: string,
-    readonly tls,
+    { tls, version = DEFAULT_VERSION, edition = 'Enterprise' },
   ) {
+    Object.assign(this, { tls, edition, version: versionNamed(version) });
     this.logins.set('sa', { name: 'sa', password, sysadmin: true, grants: [] });
     for (const name of ['master', 'tempdb', 'model', 'msdb']) {
-      this.databases.set(name, newDatabase(this.next('database'), name, SERVER_COLLATION));
+      this.databases.set(name, newDatabase(this, name, SERVER_COLLATION));
     }
   }
 

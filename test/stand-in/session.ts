@@ -3,21 +3,25 @@ import { Cancelled, SchemaChanged } from './errors.js';
 import type { Server } from './server.js';
 import { dropTemporaryTables } from './statements/objects.js';
 import { Transaction } from './storage/transaction.js';
+import { languageOptions } from './values/languages.js';
+import { DEFAULT_VERSION, versionNamed } from './versions.js';
 import type { Reply } from './wire/reply.js';
+
+/** A client of this name may use today's T-SQL on an old version, so that one script can set a test up on any. */
+export const SET_UP_PROGRAM = 'test set-up';
 
 const DEFAULT_OPTIONS = {
   ISOLATION: 'READ COMMITTED',
   NOCOUNT: 'OFF',
   XACT_ABORT: 'OFF',
-  DATEFORMAT: 'MDY',
-  DATEFIRST: 7,
   LOCK_TIMEOUT: -1,
   TEXTSIZE: 2_147_483_647,
 };
 
 export class Session {
   readonly id: number;
-  options = { ...DEFAULT_OPTIONS };
+  readonly version;
+  options;
   transaction = new Transaction(this);
   reply: Reply;
   rowCount = 0;
@@ -29,6 +33,9 @@ export class Session {
   revisions = new Map();
   readonly temporaryTables = new Map();
   readonly prepared = [];
+  /** The rows of each table that the running statement has a read lock on, and whether it waits for its client. */
+  pagesRead = new Map();
+  stalled = false;
   cancelled = false;
   private wake = () => {};
   private markClosed: () => void;
@@ -41,7 +48,17 @@ export class Session {
     readonly client?,
   ) {
     this.id = client ? server.next('session') : 0;
+    const isSettingUp = client?.program === SET_UP_PROGRAM && server.version.major < 16;
+    this.version = isSettingUp ? versionNamed(DEFAULT_VERSION) : server.version;
+    this.options = this.defaultOptions();
     server.sessions.add(this);
+  }
+
+  private defaultOptions() {
+    return {
+      ...DEFAULT_OPTIONS,
+      ...languageOptions(this.client?.language || this.login.language || 'English'),
+    };
   }
 
   /** False for the server's own sessions, and for one that is only cleaning up after its client. */
@@ -82,6 +99,7 @@ export class Session {
       const { transaction } = this;
       const mark = transaction.depth > 0 && transaction.mark();
       this.revisions = new Map();
+      this.pagesRead = new Map();
       try {
         const result = await work();
         if (mark) transaction.release(mark);
@@ -119,7 +137,7 @@ export class Session {
     await this.rollBack();
     await dropTemporaryTables(this, this.temporaryTables);
     // As on SQL Server, the isolation level survives.
-    this.options = { ...DEFAULT_OPTIONS, ISOLATION: this.options.ISOLATION };
+    this.options = { ...this.defaultOptions(), ISOLATION: this.options.ISOLATION };
     this.reply.wasReset();
   }
 

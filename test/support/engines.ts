@@ -1,3 +1,6 @@
+/** The version of SQL Server that the stand-in imitates. */
+export const sourceVersion = process.env.TEST_SOURCE_VERSION ?? '2022';
+
 export type Engine = 'sql-server' | 'babelfish' | 'stand-in';
 
 const FEATURES = [
@@ -20,6 +23,13 @@ const FEATURES = [
   'noCheck', // NOCHECK CONSTRAINT
   'databaseCollation', // CREATE DATABASE ... COLLATE
   'instantCleanup', // Change Tracking's cleanup does not wait for the retention period
+  'synonyms',
+  'columnGrants',
+  'staleViews', // a table's column may be altered under a view
+  'languages', // other than English, for a login
+  'masks',
+  'origins', // sp_describe_first_result_set names the table that a column comes from
+  'commandOrder', // CDC's __$command_id
 ] as const;
 type Feature = (typeof FEATURES)[number];
 
@@ -30,8 +40,12 @@ const LACKS: Record<Engine, readonly Feature[]> = {
   'stand-in': ['binaryChecksum'],
 };
 
+const SINCE: Partial<Record<Feature, string>> = { masks: '2016', origins: '2012', commandOrder: '2012' };
+
 export function featuresOf(engine: Engine) {
-  const entries = FEATURES.map((feature) => [feature, !LACKS[engine].includes(feature)]);
+  const has = (feature: Feature) =>
+    !LACKS[engine].includes(feature) && sourceVersion >= (SINCE[feature] ?? '');
+  const entries = FEATURES.map((feature) => [feature, has(feature)]);
   return Object.fromEntries(entries) as Record<Feature, boolean>;
 }
 

@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { cleanUpLater } from './cleanup.js';
+import { sourceVersion } from './engines.js';
 import { startPostgres } from './postgres.js';
 import { spawnTethered, waitForOutput } from './processes.js';
 
@@ -17,7 +18,7 @@ export async function startSourceServer(): Promise<Server> {
   const storage = await startPostgres();
   const standIn = spawnTethered(
     process.execPath,
-    [ROOMY_HEAP, '--import', 'tsx', 'test/stand-in/main.ts', storage.url],
+    [ROOMY_HEAP, '--import', 'tsx', 'test/stand-in/main.ts', storage.url, sourceVersion],
     {
       cwd: CHECKOUT,
     },

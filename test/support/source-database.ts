@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import sql from 'mssql';
 import { cleanUpLater } from './cleanup.js';
 import { engineOf, featuresOf, type Engine } from './engines.js';
@@ -29,9 +30,11 @@ export function driverConfig(url: string): sql.config {
 }
 
 /** One session, so that a transaction or a SET lasts from one call to the next. */
-export async function connectToSource(url: string) {
+export async function connectToSource(url: string, options: object = {}) {
+  const config = driverConfig(url);
   const pool = new sql.ConnectionPool({
-    ...driverConfig(url),
+    ...config,
+    options: { ...config.options, appName: 'test set-up', ...options },
     pool: { min: 1, max: 1, acquireTimeoutMillis: 120_000 },
   });
   // Tests end sessions on purpose; a request that is affected fails by itself.
@@ -47,6 +50,14 @@ export async function connectToSource(url: string) {
     /** The rows of the batch's first result. */
     async query(tsql: string) {
       return [...((await pool.request().batch(tsql)).recordset ?? [])];
+    },
+    /** Runs a query and stops taking its rows. Gives a function that takes the rest. */
+    async stall(tsql: string) {
+      const request = Object.assign(pool.request(), { stream: true });
+      const ended = request.batch(tsql);
+      await once(request, 'row');
+      request.pause();
+      return () => (request.resume(), ended);
     },
     close: cleanUpLater(() => pool.close()),
   };

@@ -156,7 +156,7 @@ describe('check', () => {
       GRANT SELECT, VIEW CHANGE TRACKING ON dbo.CUST TO ${login}; GRANT VIEW DEFINITION ON dbo.INV TO ${login}`);
       const sourceUrl = changeUrl(source.url, { username: login, password: 'Reads-only-1' });
       const result = await check(options(BOOKS, { sourceUrl }));
-      expectFindings(result, 'error', [/Invoice SOURCE_DENIED .* GRANT SELECT ON/]);
+      expectFindings(result, 'error', [/Invoice SOURCE_DENIED .* GRANT SELECT \(.*\) ON/]);
       expectFindings(result, 'warning', [/Customer .* only 30 minutes.*CHANGE_RETENTION/]);
     },
   );

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { CheckResult } from '../../api/check.js';
+import { adviceOn } from '../../source/feeds/advice.js';
 import { counted, grouped, hanging, indent, paragraphs, table, twinLabel } from '../format.js';
 import { examples } from '../help.js';
 import type { Paint } from '../paint.js';
@@ -24,16 +25,22 @@ function exitCode({ outcome }: CheckResult): number {
   return { ready: EXIT.done, invalid: EXIT.wrongCall, failed: EXIT.failed }[outcome];
 }
 
-function text({ outcome, findings, twins, ddl }: CheckResult, paint: Paint): string {
+function text({ outcome, findings, sources, twins, ddl }: CheckResult, paint: Paint): string {
   const of = (severity: 'error' | 'warning'): CheckResult['findings'] =>
     findings.filter((one) => one.severity === severity);
   const [warnings, errors] = [of('warning'), of('error')];
   const tally = `${counted(errors.length, 'error')}, ${counted(warnings.length, 'warning')}.`;
   const statements = ddl.flatMap((one) => one.statements).length;
   return paragraphs(
+    sources
+      .map(
+        ({ source, title, isEncrypted }) =>
+          `${source} is ${title}. The connection is ${isEncrypted ? '' : 'not '}encrypted.`,
+      )
+      .join('\n'),
     table(
-      ['Twin', 'Source', 'Feed'],
-      twins.map((twin) => [twinLabel(twin), twin.source, twin.feed]),
+      ['Twin', 'Source', 'Feed', 'Cost to the source'],
+      twins.map((twin) => [twinLabel(twin), twin.source, twin.feed, costText(twin)]),
       paint,
     ),
     feedReasons(twins, paint),
@@ -45,6 +52,14 @@ function text({ outcome, findings, twins, ddl }: CheckResult, paint: Paint): str
     twinNotices('error', errors, (finding) => [finding], paint),
     `${outcome === 'ready' ? paint('green', 'Ready to sync:') : paint('red', 'Not ready:')} ${tally}`,
   );
+}
+
+function costText({ cost: { readsEveryRow, rows, seconds } }: CheckResult['twins'][number]): string {
+  if (readsEveryRow === 'never') return 'changes only';
+  const noun = readsEveryRow === 'forDeletes' ? 'key' : 'row';
+  const when = { forDeletes: 'search for deletes', eachLook: 'look', eachScan: 'scan' }[readsEveryRow];
+  const time = seconds === null ? '' : ` (${seconds.toFixed(2)} s)`;
+  return `${rows === null ? `all ${noun}s` : counted(rows, noun)} each ${when}${time}`;
 }
 
 function guarantees(twins: CheckResult['twins'], paint: Paint): string {
@@ -61,8 +76,19 @@ function guarantees(twins: CheckResult['twins'], paint: Paint): string {
 /** One script for each tenant, in which a statement that several twins need comes once. */
 function upgrades(twins: CheckResult['twins'], paint: Paint): string[] {
   return grouped(twins, ({ tenant }) => tenant).map((same) => {
-    const script = [...new Set(same.flatMap(({ upgrade }) => upgrade))].join('\n');
+    const statements = [...new Set(same.flatMap(({ upgrade }) => upgrade))];
+    const script = statements.join('\n');
+    const notes = adviceOn(statements).map(
+      ({ feature, editions, sideEffects, undo }) =>
+        `${hanging(`${paint('bold', feature)}:\n${editions} ${sideEffects} To undo it:`, paint.width)}\n${paint('dim', indent(indent(undo.join('\n'))))}`,
+    );
     const where = same[0].tenant ? `the source of ${same[0].tenant}` : 'the source';
-    return script && `For a better feed, a DBA could run this on ${where}:\n${paint('cyan', indent(script))}`;
+    return (
+      script &&
+      paragraphs(
+        `For a better feed, a DBA could run this on ${where}:\n${paint('cyan', indent(script))}`,
+        ...notes,
+      )
+    );
   });
 }

@@ -15,6 +15,7 @@ const COLOURS: Record<Phase, Style> = {
   held: 'red',
   stopped: 'red',
   idle: 'yellow',
+  waiting: 'dim',
 };
 
 export function addStatus(program: Command, runner: Runner): void {

@@ -90,7 +90,7 @@ function verdictOf(observations: readonly Observation[]): [kind: string, verdict
   const parked = sum(statuses.map((status) => status.parked));
   if (observations.some(({ failure }) => failure)) return ['bad', 'Not syncing'];
   if (observations.some(({ schedulerIsUp }) => !schedulerIsUp)) return ['copying', 'Starting'];
-  for (const phase of ['stopped', 'held', 'retrying', 'idle', 'copying']) {
+  for (const phase of ['stopped', 'held', 'retrying', 'idle', 'waiting', 'copying']) {
     const count = statuses.filter((status) => status.phase === phase).length;
     if (count > 0) return [phase, `${counted(count, 'twin')} ${phase}`];
   }

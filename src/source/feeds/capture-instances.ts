@@ -35,6 +35,9 @@ interface InstanceRecord {
   readonly start_lsn: Buffer | null;
 }
 
+/** The quoted name of the change table of a row of `cdc.change_tables`. */
+export const CHANGE_TABLE = `N'[cdc].' + QUOTENAME(capture_instance + N'_CT')`;
+
 export const NO_CAPTURE: Capture = { maxLsn: null, fork: null, instances: new Map() };
 
 export function toLsn(bytes: Buffer | null | undefined): Lsn | null {
@@ -73,27 +76,50 @@ export interface CapturedColumns {
   holds(instance: CaptureInstance, column: SourceColumn): boolean;
   /** Whether its value there can be relied on. */
   vouchesFor(instance: CaptureInstance, column: SourceColumn): boolean;
+  /** Whether its text passes through another code page on the way, which may change it. */
+  recodes(column: SourceColumn): boolean;
+  /** Whether it has `__$command_id`. Without it, the two halves of an update may seem to come in the wrong order. */
+  isOrdered(instance: CaptureInstance): boolean;
 }
+
+interface CapturedRecord {
+  readonly object_id: number;
+  readonly column_name: string;
+  readonly name: string;
+  readonly collation_name: string | null;
+  readonly code_page: number | null;
+}
+
+const isNarrow = (type: string): boolean => type === 'char' || type === 'varchar';
+const codePageOf = (collation: string): string => `CAST(COLLATIONPROPERTY(${collation}, 'CodePage') AS int)`;
 
 export async function readCapturedColumns(connection: Connection): Promise<CapturedColumns> {
   // Matched by id as well as by name: a column that was dropped and added again is captured as NULL for ever.
-  const [[database], captured] = await connection.results<
-    [{ collation_name: string | null }, { object_id: number; column_name: string; name: string }]
+  const [[database], captured, unordered] = await connection.results<
+    [{ collation_name: string | null; code_page: number | null }, CapturedRecord, { object_id: number }]
   >(
-    `SELECT collation_name FROM sys.databases WHERE name = DB_NAME();
-     SELECT k.object_id, k.column_name, c.name FROM cdc.captured_columns AS k
-     JOIN cdc.change_tables AS t ON t.object_id = k.object_id
-     JOIN sys.columns AS c ON c.object_id = t.source_object_id AND c.column_id = k.column_id`,
+    `SELECT collation_name, ${codePageOf('collation_name')} AS code_page FROM sys.databases WHERE name = DB_NAME();
+     SELECT k.object_id, k.column_name, c.name, c.collation_name, ${codePageOf('c.collation_name')} AS code_page
+     FROM cdc.captured_columns AS k JOIN cdc.change_tables AS t ON t.object_id = k.object_id
+     JOIN sys.columns AS c ON c.object_id = t.source_object_id AND c.column_id = k.column_id;
+     SELECT object_id FROM cdc.change_tables WHERE COL_LENGTH(${CHANGE_TABLE}, N'__$command_id') IS NULL`,
   );
+  const codePages = new Map(captured.map((one) => [one.collation_name, one.code_page]));
+  const isOrdered = ({ changeTableId }: CaptureInstance): boolean =>
+    !unordered.some(({ object_id }) => object_id === changeTableId);
   const capturedNames = new Set(
     captured.filter((one) => one.name === one.column_name).map((one) => `${one.object_id} ${one.name}`),
   );
   const holds = (instance: CaptureInstance, column: SourceColumn): boolean =>
     !column.computed && capturedNames.has(`${instance.changeTableId} ${column.name}`);
   const isDoubtful = ({ type, collation }: SourceColumn): boolean =>
-    ['text', 'ntext', 'image'].includes(type) ||
-    (['char', 'varchar'].includes(type) && collation !== database?.collation_name);
-  return { holds, vouchesFor: (instance, column) => holds(instance, column) && !isDoubtful(column) };
+    ['text', 'ntext', 'image'].includes(type) || (isNarrow(type) && collation !== database?.collation_name);
+  return {
+    holds,
+    isOrdered,
+    vouchesFor: (instance, column) => isOrdered(instance) && holds(instance, column) && !isDoubtful(column),
+    recodes: ({ type, collation }) => isNarrow(type) && codePages.get(collation) !== database?.code_page,
+  };
 }
 
 function toInstance(record: InstanceRecord): CaptureInstance {

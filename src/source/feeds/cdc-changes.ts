@@ -1,7 +1,7 @@
 import type { SourceColumn, SourceRow } from '../../common/values.js';
 import type { Connection } from '../connection.js';
 import { readingsOf, selectedColumns, streamRows } from '../row-codec.js';
-import { columnList, distinctColumns, Parameters } from '../sql.js';
+import { collateSql, columnList, columnSql, distinctColumns, quote, Parameters } from '../sql.js';
 import type { ChangeBatch } from '../types.js';
 import type { CapturedColumns } from './capture-instances.js';
 import { type Stretch, stretchSql } from './cdc-stretch.js';
@@ -21,7 +21,11 @@ const ORIGIN: OriginReading = {
 
 /** Whether the change table lacks a selected column, or cannot be relied on for it. */
 export function isReadFromTable({ follower, instance }: Stretch, captured: CapturedColumns): boolean {
-  return !selectedColumns(follower.feed.selection).every((column) => captured.vouchesFor(instance, column));
+  const { selection, masked = [] } = follower.feed;
+  // A change table has no masks, and would show what the first copy did not.
+  return (
+    masked.length > 0 || !selectedColumns(selection).every((column) => captured.vouchesFor(instance, column))
+  );
 }
 
 /**
@@ -38,11 +42,14 @@ export async function* changesOf(
   if (!key.every((column) => captured.holds(stretch.instance, column)))
     throw noLongerAvailable({ lost: `The capture instance of ${relation.label} lacks a key column.` });
   const parameters = new Parameters();
+  const order = COMMAND_ORDER.filter(
+    (name) => captured.isOrdered(stretch.instance) || !name.includes('command_id'),
+  );
   if (isReadFromTable(stretch, captured)) {
     yield* presentStateOf(
       connection,
       selection,
-      lastChangesSql(stretch, key, parameters),
+      lastChangesSql(stretch, key, order, parameters),
       ORIGIN,
       parameters,
     );
@@ -52,13 +59,13 @@ export async function* changesOf(
   const columns = selectedColumns(selection);
   const operation = { sql: 'c.[__$operation]' };
   const readings = [...readingsOf(relation, columns, 'c'), ...ORIGIN.readings, operation];
-  const rest = `FROM ${lastChangesSql(stretch, columns, parameters)} AS c ORDER BY ${COMMAND_ORDER.join(', ')}`;
+  const rest = `FROM ${lastChangesSql(stretch, columns, order, parameters)} AS c ORDER BY ${order.join(', ')}`;
   const toChange = (all: SourceRow): Change => {
     const deleted = all.at(-1) === DELETE || all.at(-1) === BEFORE_UPDATE;
     const origin = ORIGIN.originOf(all.slice(columns.length, -1));
     return { row: all.slice(0, deleted ? key.length : columns.length), deleted, origin };
   };
-  for await (const rows of streamRows(connection, readings, rest, parameters))
+  for await (const rows of streamRows(connection, selection, readings, rest, parameters))
     yield toBatch(selection, rows.map(toChange));
 }
 
@@ -67,14 +74,25 @@ export async function* changesOf(
  * The two halves of an update share a sequence value, even where they are recorded as a delete and an insert.
  * So a key is new where a sequence value has an image of it from after the change, and none from before.
  */
-function lastChangesSql(stretch: Stretch, columns: readonly SourceColumn[], parameters: Parameters): string {
-  const key = columnList(stretch.follower.feed.selection.key, 'c');
-  const kept = `${columnList(distinctColumns(columns), 'c')}, ${COMMAND_ORDER.join(', ')}`;
+function lastChangesSql(
+  stretch: Stretch,
+  columns: readonly SourceColumn[],
+  order: readonly string[],
+  parameters: Parameters,
+): string {
+  const keyColumns = stretch.follower.feed.selection.key;
+  const key = columnList(keyColumns, 'c');
+  const kept = `${columnList(distinctColumns(columns), 'c')}, ${order.join(', ')}`;
+  // Keys must be equal as they are in the table, whatever collation the change table has.
+  const collated = distinctColumns(columns).map(
+    (one) => `${columnSql(one, 'c')}${keyColumns.includes(one) ? collateSql(one) : ''} AS ${quote(one.name)}`,
+  );
+  const changes = `SELECT ${[...collated, ...order].join(', ')} FROM ${stretchSql(stretch, parameters)}`;
   const marked = `SELECT ${kept},
       MIN(CASE WHEN c.[__$operation] IN (${DELETE}, ${BEFORE_UPDATE}) THEN 0 ELSE 1 END)
         OVER (PARTITION BY ${key}, c.[__$start_lsn], c.[__$seqval]) AS [__$new]
-    FROM ${stretchSql(stretch, parameters)}`;
-  const newestFirst = COMMAND_ORDER.map((name) => `${name} DESC`).join(', ');
+    FROM (${changes}) AS c`;
+  const newestFirst = order.map((name) => `${name} DESC`).join(', ');
   const ranked = `SELECT ${kept}, MAX(c.[__$new]) OVER (PARTITION BY ${key}) AS [__$inserted],
       ROW_NUMBER() OVER (PARTITION BY ${key} ORDER BY ${newestFirst}) AS [__$rank]
     FROM (${marked}) AS c`;

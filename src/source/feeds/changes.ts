@@ -86,7 +86,7 @@ export async function* presentStateOf(
   const from = `FROM ${keysSql} AS c LEFT JOIN ${table} AS x ON ${sameKeyCondition(key, 'x', 'c')}`;
   const originAt = columns.length + key.length;
 
-  for await (const joined of streamRows(connection, readings, from, parameters)) {
+  for await (const joined of streamRows(connection, selection, readings, from, parameters)) {
     const deletes: Change[] = [];
     const upserts: Change[] = [];
     for (const all of joined) {

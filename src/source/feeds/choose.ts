@@ -1,10 +1,9 @@
 import { TwinsyncError } from '../../common/errors.js';
 import { findColumn } from '../names.js';
-import { selectedColumns } from '../row-codec.js';
-import { quote, relationSql } from '../sql.js';
-import type { Feed, FeedKind, FeedRequest, Selection, Warning } from '../types.js';
+import type { Feed, FeedKind, FeedRequest, Selection } from '../types.js';
+import { withAdvice } from './advice.js';
+import { assertReadable, concealmentWarnings, isReadable, maskedColumns } from './concealment.js';
 import {
-  namesOf,
   type Obstacle,
   type Offer,
   offerCdc,
@@ -13,7 +12,7 @@ import {
   offerRowversion,
   offerScan,
 } from './offers.js';
-import type { NamedColumn, Survey } from './survey.js';
+import type { Survey } from './survey.js';
 
 const TITLES: Readonly<Record<FeedKind, string>> = {
   changeTracking: 'Change Tracking',
@@ -32,16 +31,18 @@ const OFFERS = {
 
 export function chooseFeed(survey: Survey, { selection, choice }: FeedRequest): Feed | TwinsyncError {
   try {
-    assertReadable(survey, selection);
-    const concealment = concealmentWarnings(survey, selection);
+    assertReadable(survey, selection, undefined);
     const offer = choice === 'auto' ? bestOffer(survey, selection) : namedOffer(survey, selection, choice);
+    assertReadable(survey, selection, offer.watches);
+    const masked = maskedColumns(survey, selection, offer.watches);
     const tracking = offerChangeTracking(survey, selection);
     const better = isObstacle(tracking) && offer.kind !== 'cdc' ? tracking.cure : [];
     return {
       ...offer,
       selection,
       upgrade: [...offer.upgrade, ...better],
-      warnings: [...offer.warnings, ...concealment],
+      masked: masked.map(({ name }) => name),
+      warnings: [...offer.warnings, ...concealmentWarnings(survey, selection, masked)],
     };
   } catch (thrown) {
     if (thrown instanceof TwinsyncError) return thrown;
@@ -61,8 +62,10 @@ function bestOffer(survey: Survey, selection: Selection): Offer & { reason: stri
     passed.length === 0 ? `${title} is on for ${label}.` : `${label} cannot use ${passed.join(', nor ')}.`;
   for (const name of ['changeTracking', 'cdc', 'rowversion'] as const) {
     const offer = OFFERS[name](survey, selection);
-    if (!isObstacle(offer)) return { ...offer, reason: reasonFor(TITLES[name]) };
-    passed.push(`${TITLES[name]} (${offer.obstacle})`);
+    if (isObstacle(offer)) passed.push(`${TITLES[name]} (${offer.obstacle})`);
+    else if (offer.watches && !isReadable(survey, selection, offer.watches.column))
+      passed.push(`${TITLES[name]} (the login may not read ${offer.watches.column.name})`);
+    else return { ...offer, reason: reasonFor(TITLES[name]) };
   }
   return { ...offerScan(), reason: reasonFor(TITLES.scan) };
 }
@@ -76,64 +79,23 @@ function namedOffer(
   const kind = typeof choice === 'object' ? 'cursor' : choice;
   const offer =
     typeof choice === 'object'
-      ? offerCursor(selection, findColumn(relation, choice.cursor, true), choice.overlap)
+      ? offerCursor(
+          selection,
+          [choice.cursor].flat().map((name) => findColumn(relation, name, true)),
+          choice.overlap,
+        )
       : OFFERS[choice](survey, selection);
   if (!isObstacle(offer)) return { ...offer, reason: 'The mapping asks for it.' };
-  throw new TwinsyncError(
-    'FEED_UNAVAILABLE',
-    `${relation.label} cannot be followed by ${TITLES[kind]}: ${offer.obstacle}.`,
-    offer.cure.length > 0
-      ? `Use feed: 'auto', or have this run: ${offer.cure.join(' ')}`
-      : `Use feed: 'auto'.`,
-  );
-}
-
-function assertReadable(survey: Survey, selection: Selection): void {
-  const denied = amongSelected(survey.unreadable, selection);
-  if (denied.length === 0) return;
-  throw new TwinsyncError(
-    'SOURCE_DENIED',
-    `The login may not read ${namesOf(denied)} of ${selection.relation.label}.`,
-    `Have this run: GRANT SELECT ON ${relationSql(selection.relation)} TO ${quote(survey.user)};`,
-  );
-}
-
-function amongSelected<Column extends NamedColumn>(
-  columns: readonly Column[],
-  selection: Selection,
-): Column[] {
-  const read = new Set(selectedColumns(selection).map(({ name }) => name));
-  return columns.filter(
-    (column) => column.object_id === selection.relation.objectId && read.has(column.name),
-  );
-}
-
-/** These change what a read gives, and raise no error. */
-function concealmentWarnings(survey: Survey, selection: Selection): Warning[] {
-  const { objectId, label } = selection.relation;
-  const concealed = amongSelected(survey.concealed, selection);
-  const encrypted = concealed.filter((column) => column.encryption_type !== null);
-  if (encrypted.length > 0) {
-    throw new TwinsyncError(
-      'FEED_UNAVAILABLE',
-      `${label} keeps ${namesOf(encrypted)} under Always Encrypted, which would arrive as ciphertext.`,
-      'Leave those columns out of the mapping.',
-    );
-  }
-  const warnings: Warning[] = [];
-  if (concealed.length > 0) {
-    warnings.push({
-      message: `${label} masks ${namesOf(concealed)}. Unless the login has UNMASK, the masks are what is copied.`,
-      remedy: 'Have UNMASK granted to the login, or leave those columns out of the mapping.',
-    });
-  }
-  if (objectId !== undefined && survey.filtered.has(objectId)) {
-    warnings.push({
-      message: `${label} has row-level security. A row that the login cannot see counts as deleted.`,
-      remedy: 'Make sure that the security policy shows the login every row that is to be synced.',
-    });
-  }
-  return warnings;
+  const message = `${relation.label} cannot be followed by ${TITLES[kind]}: ${offer.obstacle}.`;
+  const cure = offer.cure.length > 0 ? `, or turn it on.\n${withAdvice(offer.cure)}` : '.';
+  const remedy = offer.remedy ?? `Use feed: 'auto'${cure}`;
+  if (!offer.isDoubt) throw new TwinsyncError('FEED_UNAVAILABLE', message, remedy);
+  const other = bestOffer(survey, selection);
+  return {
+    ...other,
+    reason: message,
+    warnings: [{ message: `${message} It uses ${TITLES[other.kind]} instead.`, remedy }, ...other.warnings],
+  };
 }
 
 function isObstacle(offer: Offer | Obstacle): offer is Obstacle {

@@ -1,4 +1,5 @@
 import type { SourceColumn } from '../../common/values.js';
+import { earlierOnCalendar } from './calendar-numbers.js';
 
 // Arithmetic on a cursor's exact text. The server's own would overflow at the ends of a type.
 
@@ -6,6 +7,7 @@ const DAY = 86_400;
 const LATE_COMMIT = 15 * 60;
 const REPEATED_HOUR = 3600;
 const NUMBER_OVERLAP = 1000;
+export const LOCAL_TIME_OVERLAP = LATE_COMMIT + REPEATED_HOUR;
 
 const FIRST_DAY: Readonly<Record<string, string>> = {
   date: '0001-01-01',
@@ -33,10 +35,15 @@ export function isNumberCursor({ type }: SourceColumn): boolean {
   return type in LOWEST_NUMBER || type === 'decimal' || type === 'numeric';
 }
 
+/** Whether it can be the day of a cursor that has two columns. */
+export function isDayCursor(column: SourceColumn): boolean {
+  return isTimeCursor(column) || isNumberCursor(column) || /^n?(var)?char$/.test(column.type);
+}
+
 export function defaultOverlap(column: SourceColumn): number {
   if (!isTimeCursor(column)) return NUMBER_OVERLAP;
   if (column.type === 'date') return DAY;
-  return column.type === 'datetimeoffset' ? LATE_COMMIT : LATE_COMMIT + REPEATED_HOUR;
+  return column.type === 'datetimeoffset' ? LATE_COMMIT : LOCAL_TIME_OVERLAP;
 }
 
 /** How long after a time was first seen another row may still be committed with that time or an earlier one. */
@@ -47,6 +54,35 @@ export function secondsUntilFinal(column: SourceColumn, overlap: number): number
 /** A value at least `overlap` below `value`; null where the type has none. */
 export function stepBack(column: SourceColumn, value: string, overlap: number): string | null {
   return isTimeCursor(column) ? earlierTime(column, value, overlap) : lowerNumber(column, value, overlap);
+}
+
+/** The lower of the plain step back and the one that the number would need if it were a date. */
+export function stepBackFitted(column: SourceColumn, number: string, overlap: number): string | null {
+  const [plain, asDate] = [stepBack(column, number, overlap), earlierOnCalendar(number, LOCAL_TIME_OVERLAP)];
+  return plain !== null && asDate !== undefined && isBelow(column, asDate, plain) ? asDate : plain;
+}
+
+/** How many characters of a time's text each unit keeps, and how many seconds it lasts. */
+const UNITS = { minute: [16, 60], hour: [13, 3600], day: [10, DAY], month: [7, 31 * DAY] } as const;
+
+/**
+ * A program may stamp a row with only the day, or the hour. These are the stamps that it would give at `time`,
+ * but for those of units that last no longer than `passed` seconds. A month counts only if `highest` is one.
+ */
+export function roundedStamps(
+  { type }: SourceColumn,
+  time: string,
+  highest: string,
+  passed: number,
+): string[] {
+  const cut = (text: string, length: number): string =>
+    text.slice(0, length) + '0001-01-01T00:00:00'.slice(length);
+  const isMonth = /^\d{4}-\d\d-01(T00:00:00(\.0*)?([+-].*)?)?$/.test(highest);
+  const stamps = Object.entries(UNITS)
+    .filter(([unit, [, seconds]]) => seconds > passed && (unit === 'month' ? isMonth : type !== 'date'))
+    .map(([, [length]]) => cut(time, length));
+  const offset = type === 'datetimeoffset' ? time.slice(-6) : '';
+  return [...new Set(stamps)].map((stamp) => (type === 'date' ? stamp.slice(0, 10) : stamp + offset));
 }
 
 export function isBelow(column: SourceColumn, number: string, other: string): boolean {

@@ -1,31 +1,27 @@
-import type { SourceColumn } from '../../common/values.js';
+import { required } from '../../common/required.js';
 import type { Connection } from '../connection.js';
-import { forkSql } from '../database.js';
-import { readingOf, valueSql } from '../exact-values.js';
-import { allRows, streamRows } from '../row-codec.js';
-import { columnSql, literal, Parameters, whereSql } from '../sql.js';
-import type { Feed, Follower, LostPosition, Position } from '../types.js';
+import { columnSql, Parameters } from '../sql.js';
+import type { Feed, Follower, LostPosition, Position, Watch, WindowPart } from '../types.js';
 import { rowsWhere } from './changes.js';
-import { isBelow, isTimeCursor, secondsUntilFinal, stepBack } from './cursor-values.js';
-import { type History, watchingLoss, watchingMarks } from './history.js';
-import { type FeedReader, isLost, labelOf, NOT_QUIET, tableOf } from './reader.js';
-import { watchedColumn } from './watched-column.js';
+import { type Marks, readMarks } from './cursor-marks.js';
+import { DAY_AND_TIME } from './day-and-time-cursor.js';
+import { watchingLoss, watchingMarks } from './history.js';
+import { ONE_COLUMN } from './one-column-cursor.js';
+import { type FeedReader, labelOf, NOT_QUIET } from './reader.js';
 
-// A position holds the highest value seen, and each window reads from an overlap below it. A time that has been
-// the highest for longer than any commit may be late is `final`: an idle table's last rows are then left alone.
-
-interface Marks extends History {
-  readonly highest: string | null;
-  /** The server's clock, in seconds since 2020 UTC. */
-  readonly clock: number;
+/** How one shape of cursor keeps its place. */
+export interface CursorShape {
+  /** Its own parts of the position, once everything up to the marks has been read. */
+  advance(watch: Watch, marks: Marks, before?: Position): Record<string, Position[string]>;
+  /** What holds for every row that may have changed since the position; nothing where any may have. */
+  condition(watch: Watch, marks: Marks, position: Position, parameters: Parameters): string | undefined;
+  hasGoneBack(watch: Watch, marks: Marks, position: Position): boolean;
 }
-
-const CLOCK_SQL = `DATEDIFF(second, CAST('2020-01-01' AS datetime2), SYSUTCDATETIME())`;
 
 export const cursorReader: FeedReader = {
   async start(connection, feeds) {
     const positions: Position[] = [];
-    for (const feed of feeds) positions.push(positionNow(await readMarks(connection, feed), feed));
+    for (const feed of feeds) positions.push(positionAt(await readMarks(connection, feed), feed));
     return positions;
   },
 
@@ -34,104 +30,53 @@ export const cursorReader: FeedReader = {
 
   // The marks come before the snapshot, so that it shows every row that they vouch for.
   async prepare(connection, followers) {
-    const nexts: [Follower, Position | LostPosition][] = [];
-    for (const one of followers) nexts.push([one, advance(await readMarks(connection, one.feed), one)]);
-    const parts = nexts.map(([one, next]) =>
-      isLost(next) ? next : { next, changes: () => changesOf(connection, one) },
-    );
+    const parts: (WindowPart | LostPosition)[] = [];
+    for (const one of followers) parts.push(partOf(connection, await readMarks(connection, one.feed), one));
     return () => Promise.resolve({ parts });
   },
 };
 
-function changesOf(connection: Connection, follower: Follower): ReturnType<typeof rowsWhere> {
-  const { feed, position } = follower;
-  const column = watchedColumn(feed);
-  const parameters = new Parameters();
-  const bound = position.final === true ? String(position.value) : lowerBound(follower);
-  if (bound === null) return rowsWhere(connection, feed.selection, [], parameters);
-  const sql = columnSql(column);
-  const recent = `${sql} ${position.final === true ? '>' : '>='} ${valueSql(column, bound, parameters)}`;
-  return rowsWhere(
-    connection,
-    feed.selection,
-    [column.nullable ? `${recent} OR ${sql} IS NULL` : recent],
-    parameters,
-  );
-}
+const watchOf = (feed: Feed): Watch => required(feed.watches, "a cursor's column");
+const shapeOf = ({ time }: Watch): CursorShape => (time ? DAY_AND_TIME : ONE_COLUMN);
 
-function lowerBound({ feed, position }: Follower): string | null {
-  const { value } = position;
-  return typeof value === 'string' ? stepBack(watchedColumn(feed), value, feed.watches?.overlap ?? 0) : null;
-}
-
-async function readMarks(connection: Connection, feed: Feed): Promise<Marks> {
-  const column = watchedColumn(feed);
-  const sql = columnSql(column);
-  const objectId = feed.selection.relation.table
-    ? `OBJECT_ID(${literal(tableOf(feed))})`
-    : 'CAST(NULL AS int)';
-  const readings = [
-    readingOf(column, 'm.highest', false),
-    { sql: CLOCK_SQL },
-    { sql: await forkSql(connection) },
-    { sql: objectId },
-  ];
-  const past = isTimeCursor(column) ? [`${sql} <= ${nowSql(column)}`] : [];
-  const from = `FROM (SELECT MAX(${sql}) AS highest FROM ${tableOf(feed)} AS x${whereSql(past)}) AS m`;
-  const [[highest = null, clock, fork, id] = []] = await allRows(
-    streamRows(connection, readings, from, new Parameters()),
-  );
+function namesOf({ column, time }: Watch): { column: string; type: string } {
+  const columns = time ? [column, time] : [column];
   return {
-    highest: highest === null ? null : String(highest),
-    clock: Number(clock),
-    fork: typeof fork === 'string' ? fork : null,
-    objectId: typeof id === 'number' ? id : null,
+    column: columns.map(({ name }) => name).join(', '),
+    type: columns.map(({ type }) => type).join(', '),
   };
 }
 
-/** A stamp from the future would carry the position past all the real ones still to come. */
-function nowSql({ type, scale }: SourceColumn): string {
-  if (type === 'datetimeoffset') return `CAST(SYSDATETIMEOFFSET() AS datetimeoffset(${scale}))`;
-  return `CAST(SYSDATETIME() AS ${type === 'datetime2' ? `datetime2(${scale})` : type})`;
-}
-
-function positionNow(marks: Marks, feed: Feed, before?: Position): Position {
-  const { name, type } = watchedColumn(feed);
-  const history = watchingMarks(marks, feed, before);
+function positionAt(marks: Marks, feed: Feed, before?: Position): Position {
+  const watch = watchOf(feed);
   return {
     feed: 'cursor',
-    column: name,
-    type,
-    value: marks.highest,
-    seenAt: marks.clock,
-    final: false,
-    ...history,
+    ...namesOf(watch),
+    ...shapeOf(watch).advance(watch, marks, before),
+    ...watchingMarks(marks, feed, before),
   };
 }
 
-function advance(marks: Marks, follower: Follower): Position | LostPosition {
+function partOf(connection: Connection, marks: Marks, follower: Follower): WindowPart | LostPosition {
   const { feed, position } = follower;
-  const column = watchedColumn(feed);
-  if (position.column !== column.name || position.type !== column.type) {
-    return { lost: `The cursor of ${labelOf(feed)} is now ${column.name} (${column.type}).` };
-  }
+  const watch = watchOf(feed);
+  const [shape, { column, type }] = [shapeOf(watch), namesOf(watch)];
+  if (position.column !== column || position.type !== type)
+    return { lost: `The cursor of ${labelOf(feed)} is now ${column} (${type}).` };
   const loss = watchingLoss(marks, follower);
-  if (loss?.broken) return loss;
-
-  const { highest } = marks;
-  if (!isTimeCursor(column)) {
-    const bound = lowerBound(follower);
-    if (highest !== null && bound !== null && isBelow(column, highest, bound)) {
-      return {
-        lost: `The cursor ${column.name} of ${labelOf(feed)} has gone back by more than its overlap.`,
-        broken: true,
-      };
-    }
-  }
+  if (!loss?.broken && shape.hasGoneBack(watch, marks, position))
+    return {
+      lost: `The cursor ${column} of ${labelOf(feed)} has gone back by more than its overlap.`,
+      broken: true,
+    };
   if (loss) return loss;
-  if (highest !== position.value) return positionNow(marks, feed, position);
-  const age = marks.clock - Number(position.seenAt);
-  const final =
-    highest !== null && isTimeCursor(column) && age > secondsUntilFinal(column, feed.watches?.overlap ?? 0);
-  return { ...position, ...watchingMarks(marks, feed, position), final };
+  return {
+    next: positionAt(marks, feed, position),
+    changes() {
+      const parameters = new Parameters();
+      const condition = shape.condition(watch, marks, position, parameters);
+      const unstamped = watch.column.nullable ? ` OR ${columnSql(watch.column)} IS NULL` : '';
+      return rowsWhere(connection, feed.selection, condition ? [condition + unstamped] : [], parameters);
+    },
+  };
 }

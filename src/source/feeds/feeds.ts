@@ -3,7 +3,8 @@ import { asTwinsyncError } from '../../common/errors.js';
 import type { Tuning } from '../../settings/types.js';
 import type { Connection } from '../connection.js';
 import type { Pool } from '../pool.js';
-import { beginSession } from '../session.js';
+import { sessionOn } from '../session.js';
+import type { Snapshots } from '../snapshots.js';
 import type {
   Feed,
   FeedKind,
@@ -31,6 +32,7 @@ export class Feeds {
 
   constructor(
     private readonly pool: Pool,
+    private readonly snapshots: Snapshots,
     private readonly job: CaptureJob,
     tuning: Tuning,
   ) {
@@ -77,23 +79,25 @@ export class Feeds {
       for (const [kind, own] of byKind(followers))
         prepared.push([own, await this.readers[kind].prepare(connection, own, options)]);
 
-      const session = await beginSession(connection);
-      const parts = new Map<Follower, Part>();
-      const opened: OpenedParts[] = [];
-      for (const [own, open] of prepared) {
-        const some = await open();
-        opened.push(some);
-        pair(parts, own, some.parts);
-      }
-      return work({
-        session,
-        parts: await withBreaks(
-          connection,
-          followers.map((one) => [one, parts.get(one) ?? otherFeed(one)]),
-        ),
-        async confirm() {
-          for (const { confirm } of opened) await confirm?.();
-        },
+      const selections = followers.map(({ feed }) => feed.selection);
+      return this.snapshots.during(connection, selections, async () => {
+        const parts = new Map<Follower, Part>();
+        const opened: OpenedParts[] = [];
+        for (const [own, open] of prepared) {
+          const some = await open();
+          opened.push(some);
+          pair(parts, own, some.parts);
+        }
+        return work({
+          session: sessionOn(connection),
+          parts: await withBreaks(
+            connection,
+            followers.map((one) => [one, parts.get(one) ?? otherFeed(one)]),
+          ),
+          async confirm() {
+            for (const { confirm } of opened) await confirm?.();
+          },
+        });
       });
     });
   }

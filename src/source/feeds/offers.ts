@@ -1,8 +1,15 @@
 import type { SourceColumn } from '../../common/values.js';
 import { selectedColumns } from '../row-codec.js';
 import { literal, quote, relationSql } from '../sql.js';
-import type { Feed, Selection, SourceKey, Warning } from '../types.js';
-import { defaultOverlap, isNumberCursor, isTimeCursor } from './cursor-values.js';
+import type { Feed, Selection, SourceKey, Warning, Watch } from '../types.js';
+import { withAdvice } from './advice.js';
+import {
+  defaultOverlap,
+  isDayCursor,
+  isNumberCursor,
+  isTimeCursor,
+  LOCAL_TIME_OVERLAP,
+} from './cursor-values.js';
 import type { Survey } from './survey.js';
 
 // For each kind of feed: what it would give a selection, or what stands in its way.
@@ -13,6 +20,9 @@ export interface Obstacle {
   readonly obstacle: string;
   /** T-SQL that would remove it; empty where none would. */
   readonly cure: readonly string[];
+  readonly remedy?: string;
+  /** It might work, or might miss changes. A mapping that asks for it gets a safe feed, with a warning. */
+  readonly isDoubt?: boolean;
 }
 
 const DAY = 86_400;
@@ -32,6 +42,7 @@ export function offerChangeTracking(survey: Survey, selection: Selection): Offer
   const [table, database] = [relationSql(relation), quote(survey.database)];
   if (relation.kind !== 'table') return blocked('it is not a table');
   if (!survey.canTrack) return blocked('the server does not have it');
+  if (survey.compatibilityLevel < 90) return blocked("the database's compatibility level is below 90");
   if (!relation.keys.some((key) => key.primary && isKeyOf(selection, key))) {
     return blocked(
       relation.keys[0]?.primary ? 'its source key is not the primary key' : 'it has no primary key',
@@ -60,7 +71,7 @@ export function offerChangeTracking(survey: Survey, selection: Selection): Offer
     warnings.push({
       message:
         'Snapshot isolation is not allowed, so reads wait for writers and a transaction may arrive in two steps.',
-      remedy: `Have this run: ${allowSnapshotSql(survey)}`,
+      remedy: withAdvice(snapshot),
     });
   }
   if (retentionSeconds !== null && retentionSeconds < 2 * DAY) {
@@ -85,6 +96,7 @@ export function offerCdc(survey: Survey, selection: Selection): Offer | Obstacle
   const { schema, name } = relation.table;
   const grant = survey.user === 'dbo' ? [] : [`GRANT SELECT ON SCHEMA::cdc TO ${quote(survey.user)};`];
   const enable = `EXEC sys.sp_cdc_enable_table @source_schema = ${literal(schema)}, @source_name = ${literal(name)}, @role_name = NULL;`;
+  if (!survey.cdcIsOn && !survey.canCapture) return blocked("the server's edition does not have it");
   if (!survey.cdcIsOn)
     return blocked('it is off for the database', 'EXEC sys.sp_cdc_enable_db;', enable, ...grant);
   const { captured } = survey;
@@ -93,14 +105,24 @@ export function offerCdc(survey: Survey, selection: Selection): Offer | Obstacle
   if (!newest || !captured)
     return blocked('it is off for the table, or hidden from the login', enable, ...grant);
   if (!instances.every(({ changeTableId }) => survey.readableChangeTables.has(changeTableId))) {
-    return blocked('the login may not read its change table, or that has no __$command_id', ...grant);
+    return blocked('the login may not read its change table', ...grant);
   }
   if (!key.every((column) => captured.holds(newest, column))) return blocked('its key is not captured');
+  if (key.some((column) => captured.recodes(column)))
+    return {
+      ...blocked('its key has another code page than the database, so CDC may change its letters'),
+      isDoubt: true,
+    };
 
   const warnings: Warning[] = [];
   const upgrade: string[] = [];
   const doubtful = selectedColumns(selection).filter((column) => !captured.vouchesFor(newest, column));
-  if (doubtful.length > 0) {
+  if (!captured.isOrdered(newest)) {
+    warnings.push({
+      message: `CDC on this server does not record the order of commands, so changed rows of ${relation.label} are read from the table, and may be ahead of other tables.`,
+      remedy: 'Use Change Tracking, or have the server updated.',
+    });
+  } else if (doubtful.length > 0) {
     warnings.push({
       message: `CDC does not reliably capture ${namesOf(doubtful)} of ${relation.label}, so changed rows are read from the table, and may be ahead of other tables.`,
       remedy: 'Use Change Tracking. A column that was added later needs only a new capture instance.',
@@ -126,16 +148,33 @@ export function offerRowversion(survey: Survey, selection: Selection): Offer | O
   if (another) return blocked('it has several rowversion columns');
   if (!survey.hasLowestOpenRowversion) return blocked('the server has no MIN_ACTIVE_ROWVERSION()');
   if (!survey.writable) return REPLICA;
+  const foreign = selection.relation.kind === 'table' ? undefined : foreignRowversion(survey, column);
+  if (foreign) return foreign;
   const guarantee = 'Sees every insert and update. Deletes are found by a scheduled scan of the keys.';
-  return { kind: 'rowversion', guarantee, ...byColumn(selection, column, 0) };
+  return { kind: 'rowversion', guarantee, ...byColumn(selection, { column, overlap: 0 }) };
+}
+
+/** Each database counts its own rowversions, and only this one's counter can be asked. */
+function foreignRowversion(survey: Survey, { name, origin }: SourceColumn): Obstacle | undefined {
+  const remedy =
+    "Name the table itself, as in source: 'database.dbo.Table', or use a cursor or feed: 'scan'.";
+  if (origin && origin.database.toLowerCase() !== survey.database.toLowerCase())
+    return { ...blocked(`${name} is counted in another database, ${origin.database}`), remedy };
+  if (origin || !survey.reachesOtherDatabases) return undefined;
+  return {
+    ...blocked(`the server does not tell in which database ${name} is counted`),
+    remedy,
+    isDoubt: true,
+  };
 }
 
 export function offerCursor(
   selection: Selection,
-  column: SourceColumn,
+  [column, time]: readonly SourceColumn[],
   chosenOverlap?: number,
 ): Offer | Obstacle {
-  if (selection.key.length === 0) return NO_KEY;
+  if (selection.key.length === 0 || !column) return NO_KEY;
+  if (time) return offerDayAndTime(selection, { column, time, overlap: chosenOverlap ?? LOCAL_TIME_OVERLAP });
   if (column.type === 'rowversion')
     return blocked(`${column.name} is a rowversion, which has a feed of its own`);
   if (!isTimeCursor(column) && !isNumberCursor(column)) {
@@ -146,7 +185,23 @@ export function offerCursor(
   const overlap = chosenOverlap ?? defaultOverlap(column);
   const margin = isTimeCursor(column) ? `${overlap} seconds` : String(overlap);
   const guarantee = `Sees inserts and updates that set ${column.name} to no more than ${margin} below its highest value. Deletes are found by a scheduled scan of the keys.`;
-  return { kind: 'cursor', guarantee, ...byColumn(selection, column, overlap) };
+  return {
+    kind: 'cursor',
+    guarantee,
+    ...byColumn(selection, { column, overlap, overlapIsDefault: chosenOverlap === undefined }),
+  };
+}
+
+function offerDayAndTime(
+  selection: Selection,
+  watch: Watch & { readonly time: SourceColumn },
+): Offer | Obstacle {
+  const { column, time, overlap } = watch;
+  const unfit = [column, time].find((one) => !isDayCursor(one) && !(one === time && one.type === 'time'));
+  if (unfit)
+    return blocked(`${unfit.name} is of type ${unfit.type}, not a date, a time, an exact number or a text`);
+  const guarantee = `Sees inserts and updates that set ${column.name} and ${time.name} to a moment no more than ${overlap} seconds ago. Deletes are found by a scheduled scan of the keys.`;
+  return { kind: 'cursor', guarantee, ...byColumn(selection, watch) };
 }
 
 export function offerScan(): Offer {
@@ -154,17 +209,14 @@ export function offerScan(): Offer {
   return { kind: 'scan', guarantee, seesDeletes: true, upgrade: [], warnings: [], retentionSeconds: null };
 }
 
-function byColumn(
-  { relation }: Selection,
-  column: SourceColumn,
-  overlap: number,
-): Omit<Offer, 'kind' | 'guarantee'> {
-  const common = { watches: { column, overlap }, seesDeletes: false, retentionSeconds: null };
-  if (relation.kind !== 'table' || relation.indexed.includes(column.name))
-    return { ...common, upgrade: [], warnings: [] };
+function byColumn({ relation }: Selection, watches: Watch): Omit<Offer, 'kind' | 'guarantee'> {
+  const { column } = watches;
+  const looksAtEveryRow = !relation.indexed.includes(column.name);
+  const common = { watches, looksAtEveryRow, seesDeletes: false, retentionSeconds: null };
+  if (relation.kind !== 'table' || !looksAtEveryRow) return { ...common, upgrade: [], warnings: [] };
   const name = quote(`IX_${relation.table?.name ?? ''}_${column.name}`.slice(0, 128));
   const index = `CREATE INDEX ${name} ON ${relationSql(relation)} (${quote(column.name)});`;
-  const message = `No index leads with ${column.name} of ${relation.label}, so each look for changes reads the whole table.`;
+  const message = `No index leads with ${column.name} of ${relation.label}, so each look for changes reads the whole table, and is made less often.`;
   return { ...common, upgrade: [index], warnings: [{ message, remedy: `Have this run: ${index}` }] };
 }
 

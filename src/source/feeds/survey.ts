@@ -1,9 +1,17 @@
 import type { Connection } from '../connection.js';
 import { allowsSnapshot, ifAnswered, optionalViews } from '../database.js';
-import { literal } from '../sql.js';
+import {
+  type ConcealedColumn,
+  type NamedColumn,
+  OBJECT_NAME,
+  readConcealed,
+  readUnreadable,
+} from '../rights.js';
+import type { FeedRequest } from '../types.js';
 import {
   type Capture,
   type CapturedColumns,
+  CHANGE_TABLE,
   NO_CAPTURE,
   readCapture,
   readCapturedColumns,
@@ -18,6 +26,11 @@ export interface Survey {
   readonly user: string;
   readonly writable: boolean;
   readonly snapshot: boolean;
+  readonly compatibilityLevel: number;
+  /** Whether the server's edition has it. */
+  readonly canCapture: boolean;
+  /** Whether the login can read another database, and so a view might. Asked only where that matters. */
+  readonly reachesOtherDatabases: boolean;
   readonly hasLowestOpenRowversion: boolean;
   /** Whether the server has the feature at all. */
   readonly canTrack: boolean;
@@ -25,25 +38,15 @@ export interface Survey {
   readonly cdcIsOn: boolean;
   readonly capture: Capture;
   readonly captured?: CapturedColumns;
-  /** The ids of the change tables that the login may read, and that record the order of commands. */
+  /** The ids of the change tables that the login may read. */
   readonly readableChangeTables: ReadonlySet<number>;
   readonly seesLogScans: boolean;
   /** The ids of tracked tables whose changes the login may not read. */
   readonly untrackable: ReadonlySet<number>;
-  /** Columns that the login can see in the catalog but not select. */
   readonly unreadable: readonly NamedColumn[];
   readonly concealed: readonly ConcealedColumn[];
   /** The ids of tables under row-level security. */
   readonly filtered: ReadonlySet<number>;
-}
-
-export interface NamedColumn {
-  readonly object_id: number;
-  readonly name: string;
-}
-
-interface ConcealedColumn extends NamedColumn {
-  readonly encryption_type: number | null;
 }
 
 interface DatabaseRecord {
@@ -51,30 +54,25 @@ interface DatabaseRecord {
   readonly user_name: string;
   readonly updateability: string | null;
   readonly is_cdc_enabled: boolean;
+  readonly compatibility_level: number;
 }
 
 const SECONDS_PER_UNIT = [0, 60, 3600, 86_400];
 
-const quotedName = (schema: string, name: string): string =>
-  `QUOTENAME(${schema}) + N'.' + QUOTENAME(${name})`;
-const CHANGE_TABLE = quotedName(literal('cdc'), `capture_instance + N'_CT'`);
-const OBJECT_NAME = quotedName('s.name', 'o.name');
+const OTHER_DATABASES_SQL = `SELECT TOP (1) 1 AS found FROM sys.databases
+  WHERE database_id > 4 AND database_id <> DB_ID() AND HAS_DBACCESS(name) = 1`;
 
-const UNREADABLE_SQL = `SELECT c.object_id, CAST(c.name AS nvarchar(128)) AS name FROM sys.objects AS o
-  JOIN sys.schemas AS s ON s.schema_id = o.schema_id JOIN sys.columns AS c ON c.object_id = o.object_id
-  WHERE o.type IN ('U', 'V') AND o.is_ms_shipped = 0 AND HAS_PERMS_BY_NAME(${OBJECT_NAME}, 'OBJECT', 'SELECT') = 0
-    AND HAS_PERMS_BY_NAME(${OBJECT_NAME}, 'OBJECT', 'SELECT', QUOTENAME(c.name), 'COLUMN') = 0`;
-const CONCEALED_SQL =
-  'SELECT object_id, name, encryption_type FROM sys.columns WHERE is_masked = 1 OR encryption_type IS NOT NULL';
-
-export async function surveyDatabase(connection: Connection): Promise<Survey> {
+export async function surveyDatabase(
+  connection: Connection,
+  requests: readonly FeedRequest[],
+): Promise<Survey> {
   const views = await optionalViews(connection);
   const idsOf = async (sql: string): Promise<Set<number>> => {
     const found = await ifAnswered(connection.records<{ id: number }>(sql));
     return new Set(found?.map(({ id }) => id));
   };
   const database = await connection.record<DatabaseRecord>(
-    `SELECT name, USER_NAME() AS user_name, is_cdc_enabled,
+    `SELECT name, USER_NAME() AS user_name, is_cdc_enabled, compatibility_level,
        CAST(DATABASEPROPERTYEX(DB_NAME(), 'Updateability') AS varchar(20)) AS updateability
      FROM sys.databases WHERE name = DB_NAME()`,
   );
@@ -93,6 +91,12 @@ export async function surveyDatabase(connection: Connection): Promise<Survey> {
     user: database.user_name,
     writable: database.updateability !== 'READ_ONLY',
     snapshot: await allowsSnapshot(connection),
+    compatibilityLevel: database.compatibility_level,
+    canCapture: connection.server.hasCdc,
+    reachesOtherDatabases:
+      requests.some(
+        ({ selection, choice }) => choice === 'rowversion' && selection.relation.kind !== 'table',
+      ) && (await ifAnswered(connection.records(OTHER_DATABASES_SQL)))?.length !== 0,
     hasLowestOpenRowversion: await answers(`SELECT ${LOWEST_OPEN_SQL} AS lowest`),
     canTrack,
     tracking: isTracking ? { ...tracking, retentionSeconds: await trackingRetention(connection) } : undefined,
@@ -108,13 +112,12 @@ export async function surveyDatabase(connection: Connection): Promise<Survey> {
     captured: captures ? await ifAnswered(readCapturedColumns(connection)) : undefined,
     readableChangeTables: captures
       ? await idsOf(
-          `SELECT object_id AS id FROM cdc.change_tables WHERE HAS_PERMS_BY_NAME(${CHANGE_TABLE}, 'OBJECT', 'SELECT') = 1
-           AND COL_LENGTH(${CHANGE_TABLE}, N'__$command_id') IS NOT NULL`,
+          `SELECT object_id AS id FROM cdc.change_tables WHERE HAS_PERMS_BY_NAME(${CHANGE_TABLE}, 'OBJECT', 'SELECT') = 1`,
         )
       : none,
     seesLogScans: captures && (await answers(LOG_SCAN_SQL)),
-    unreadable: (await ifAnswered(connection.records<NamedColumn>(UNREADABLE_SQL))) ?? [],
-    concealed: (await ifAnswered(connection.records<ConcealedColumn>(CONCEALED_SQL))) ?? [],
+    unreadable: await readUnreadable(connection),
+    concealed: await readConcealed(connection),
     filtered: views.security_predicates
       ? await idsOf('SELECT target_object_id AS id FROM sys.security_predicates WHERE predicate_type = 0')
       : none,

@@ -3,6 +3,7 @@ import type { Pipeline } from '../../plan/pipeline.js';
 import { isKeyless } from '../../plan/source-side.js';
 import type { Group, TwinPlan } from '../../plan/types.js';
 import type { WindowOptions, WindowPart } from '../../source/types.js';
+import { recordCost } from '../../state/costs.js';
 import { dropForeign } from '../../state/pending-deletes.js';
 import { countParked } from '../../state/survey.js';
 import { lockTwins, recordAdvances } from '../../state/twins.js';
@@ -12,7 +13,15 @@ import { applyChanges } from '../apply/index.js';
 import { blaming, mappingsDiffer, OutdatedPlan } from '../errors.js';
 import { finishWindow } from '../finish/index.js';
 import { deletesMuch } from '../finish/reloads.js';
-import { isOutdated, isScanning, type Member, needsDecision, runnable, scanDue } from '../lifecycle/due.js';
+import {
+  isOutdated,
+  isResting,
+  isScanning,
+  type Member,
+  needsDecision,
+  runnable,
+  scanDue,
+} from '../lifecycle/due.js';
 import { beginRun, endRun, type Run } from '../run.js';
 import { reconsider, type Restarting, restartTwins } from './restart.js';
 import { endScan, startScan } from './scans.js';
@@ -76,7 +85,8 @@ async function takeStep(pipeline: Pipeline, group: Group, options: StepOptions):
         throw mappingsDiffer(group.name);
       const members = runnable(twins, new Map(states.map((state) => [state.id, state])));
       if (members.some(isOutdated)) throw new OutdatedPlan();
-      return step(await beginRun(tx, pipeline.tuning, group.twins, states), pipeline, members, options);
+      const working = members.filter((member) => !isResting(member, pipeline.tuning));
+      return step(await beginRun(tx, pipeline.tuning, group.twins, states), pipeline, working, options);
     });
   } catch (error) {
     if (error instanceof MayBeReload) return takeStep(pipeline, group, { ...options, inSteps: false });
@@ -167,9 +177,15 @@ async function follow(run: Run, readings: readonly Following[]): Promise<readonl
         [deleted, written] = [deleted + batch.deletedKeys.length, written + batch.rows.length];
       }
     });
+    const seconds = session.secondsSpentOn(twin.selection);
+    if (twin.feed.looksAtEveryRow && seconds > 0) await recordCost(run.tx, twin.id, 'look', seconds);
     if (part.hasMore && (await deletesMuch(run, twin, deleted, written))) throw new MayBeReload();
   }
   await finishWindow(run, new Map(readings.map(({ twin, session }) => [twin, session])));
+  for (const { twin, session } of readings) {
+    const sourceSeconds = session.secondsSpentOn(twin.selection);
+    if (sourceSeconds > 0) run.tally.add(twin, { sourceSeconds });
+  }
   const scanned = readings.flatMap(({ twin, state }) => (state.scan ? idsOf(twin.outputs) : []));
   if (scanned.length > 0) await dropForeign(run.tx, scanned);
 

@@ -19,7 +19,9 @@ export async function replaceWhole(run: Run, twin: TwinPlan, range: KeyRange): P
   for (const [at, { layout }] of twin.outputs.entries()) stages.push(await createStage(tx, layout, at));
   await unparkAll(tx, twin.id);
   let [rowsRead, rowsFailed] = [0, 0];
-  for await (const batch of twin.source.readRange(twin.selection, range)) {
+  for await (const batch of twin.source.readRange(twin.selection, range, (sourceSeconds) =>
+    run.tally.add(twin, { sourceSeconds }),
+  )) {
     const rows = batch.rows();
     rowsRead += rows.length;
     const failed = await stage(run, twin, stages, rows);

@@ -11,7 +11,7 @@ import { readTwins, type Scan } from '../../state/twins.js';
 import { readColumns } from '../../target/find.js';
 import { blaming, mappingsDiffer, OutdatedPlan } from '../errors.js';
 import { finishRange, isWaitingForRow } from '../finish/index.js';
-import { isOutdated, needsDecision } from '../lifecycle/due.js';
+import { isOutdated, isResting, needsDecision } from '../lifecycle/due.js';
 import { beginRun, endRun, type Run } from '../run.js';
 import { readRange } from '../scan/read-range.js';
 import { replaceWhole } from './replace-table.js';
@@ -32,7 +32,7 @@ export async function scanRange(
     if (state?.currentMapping !== twin.currentMapping) throw mappingsDiffer(twin.name);
     if (isOutdated({ twin, state })) throw new OutdatedPlan();
     // The scan may be about to start over, and its stored keys may not suit this mapping.
-    if (needsDecision({ twin, state })) return;
+    if (needsDecision({ twin, state }) || isResting({ twin, state }, tuning)) return;
     const scan = required(state.scan, 'a scan for a range');
     const run = await beginRun(tx, tuning, [twin], [state]);
     const rowsRead = await blaming(twin, async () => {
@@ -42,21 +42,28 @@ export async function scanRange(
       await addRanges(tx, twin.id, [bounds, ...more]);
       return 0;
     });
-    await markRangeDone(tx, rangeId, rowsRead, run.tally.of(twin).keysChanged ?? 0);
+    const { keysChanged = 0, sourceSeconds = 0 } = run.tally.of(twin);
+    await markRangeDone(tx, rangeId, { rowsRead, keysChanged, sourceSeconds });
     await endRun(run, [twin]);
   });
 }
 
 async function cut(run: Run, twin: TwinPlan, scan: Scan): Promise<KeyRange[]> {
   if (isKeyless(twin.spec)) return [EVERYTHING];
-  if (twin.keyIsDeclared) await twin.source.assertKeyIsUnique(twin.selection);
+  const timed = async <Result>(question: () => Promise<Result>): Promise<Result> => {
+    const began = performance.now();
+    return question().finally(() =>
+      run.tally.add(twin, { sourceSeconds: (performance.now() - began) / 1000 }),
+    );
+  };
+  if (twin.keyIsDeclared) await timed(() => twin.source.assertKeyIsUnique(twin.selection));
   for (const output of twin.outputs) {
     const { id, spec, layout, canMove, keyLooseness } = output;
     if (scan.rowsBefore[spec.name] !== 0) {
       if (scan.restarts && !layout.table.mayHideRows) await forgetMissingRows(run.tx, id, layout);
     } else if (canMove && keyLooseness.some((how) => how !== 'exact')) await listAdoptable(run, output);
   }
-  return twin.source.cutRanges(twin.selection, run.tuning.rangeRows);
+  return timed(() => twin.source.cutRanges(twin.selection, run.tuning.rangeRows));
 }
 
 /** No index finds a key that the application spells differently, so a first copy lists the keys that are there. */

@@ -1,15 +1,17 @@
 import { isKeyless } from '../../plan/source-side.js';
 import type { TwinPlan } from '../../plan/types.js';
 import type { Position, SourceSession } from '../../source/types.js';
+import { recordCost } from '../../state/costs.js';
 import { keepDigests } from '../../state/digests.js';
 import { countRows } from '../../state/key-map.js';
 import { wakeAll } from '../../state/parked.js';
-import { addRanges, dropRanges, readBounds, scanTotals } from '../../state/ranges.js';
+import { addRanges, dropRanges, readBounds, scanSeconds, scanTotals } from '../../state/ranges.js';
 import { unseenKeys } from '../../state/seen-keys.js';
 import { recordScanEnd, recordScanStart, type Scan } from '../../state/twins.js';
 import { isEmpty } from '../../target/rows.js';
 import { idsOf } from '../apply/identity.js';
 import { applyKeys } from '../apply/index.js';
+import { scansOnSchedule } from '../lifecycle/due.js';
 import type { Run } from '../run.js';
 import { keepsDigests, readParentsSign, spanOf } from '../scan/blocks.js';
 
@@ -65,6 +67,7 @@ export async function endScan(run: Run, twin: TwinPlan, scan: Scan, session: Sou
     const mayKeep = scan.parentsSign === (await readParentsSign(tx, twin));
     await keepDigests(tx, twin.id, mayKeep ? (await readBounds(tx, twin.id)).map(spanOf) : []);
   }
+  if (scansOnSchedule(twin)) await recordCost(tx, twin.id, 'scan', await scanSeconds(tx, twin.id));
   await dropRanges(tx, twin.id);
   await recordScanEnd(tx, twin.id, scan);
 }

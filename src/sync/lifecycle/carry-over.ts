@@ -109,7 +109,7 @@ async function fillKeys(
         if (key) wanted.set(twin.keyOf(batch[at] ?? []), key.includes(null) ? 'unknown' : key);
       }
     }
-  });
+  }, twin.selection);
   const [filled, gone]: [Cells[], Cells[]] = [[], []];
   for (const { sourceKey, targetKey, has } of rows) {
     const key = wanted.get(sourceKey ?? '');

@@ -95,6 +95,7 @@ export function decide(was: SyncedWith | null, is: SyncedWith, circumstances: Ci
       .at(0) ??
     (emptied && `${emptied} was emptied`) ??
     sourceColumnChange(was, is) ??
+    (was.readAs === is.readAs ? undefined : "the source login's language or masks changed") ??
     (was.bySourceKey.join() === is.bySourceKey.join()
       ? undefined
       : "a reference follows the source's foreign key anew") ??

@@ -14,6 +14,7 @@ export function describeTwin(twin: TwinPlan, group: Group): TwinDescription {
     feedReason: feed.reason,
     guarantee: feed.guarantee,
     retentionSeconds: feed.retentionSeconds,
+    schedule: twin.spec.schedule,
     warnings: twin.warnings,
     outputs: twin.outputs.map(({ spec, label, layout, references }) => ({
       name: spec.name,

@@ -1,5 +1,6 @@
+import { isOpen } from '../../model/schedule.js';
 import type { TwinPlan } from '../../plan/types.js';
-import type { Tuning } from '../../settings/types.js';
+import type { ResolvedTuning } from '../../settings/types.js';
 import type { Scan, TwinState } from '../../state/twins.js';
 
 export interface Member {
@@ -33,30 +34,49 @@ export function isOutdated({ twin, state }: Member): boolean {
 }
 
 /** Whether scans are what finds this twin's deletes. */
-const scansOnSchedule = ({ feed }: TwinPlan): boolean => feed.kind === 'scan' || !feed.seesDeletes;
+export const scansOnSchedule = ({ feed }: TwinPlan): boolean => feed.kind === 'scan' || !feed.seesDeletes;
 
-/** The scheduled scan that a twin must start now, if any. */
-export function scanDue({ twin, state }: Member, tuning: Tuning): Pick<Scan, 'reads' | 'reason'> | undefined {
+/** Whether the source is to be left alone for now: because of the twin's schedule, or of what its last look cost. */
+export function isResting(member: Member, tuning: ResolvedTuning): boolean {
+  const { twin, state } = member;
+  const { now, syncedAt, wantedAt } = state;
+  if (state.isAwaited || (wantedAt !== null && !hasReached(member, wantedAt))) return false;
+  const { schedule } = twin.spec;
+  if (!isOpen(schedule, now)) return true;
+  if (state.scan || needsDecision(member)) return false;
+  if (schedule?.everyMs !== undefined) return now < (syncedAt ?? 0) + schedule.everyMs;
+  const followsCost = twin.feed.looksAtEveryRow === true && !tuning.given?.includes('pollIntervalMs');
+  return followsCost && now < (state.lookRestsUntil ?? 0);
+}
+
+/** The scheduled scan that a twin which is not resting must start now, if any. */
+export function scanDue(
+  { twin, state }: Member,
+  tuning: ResolvedTuning,
+): Pick<Scan, 'reads' | 'reason'> | undefined {
   if (state.scan || !scansOnSchedule(twin)) return undefined;
   const isScanFeed = twin.feed.kind === 'scan';
-  const interval = isScanFeed ? tuning.scanIntervalMs : tuning.deleteScanIntervalMs;
+  const interval = isScanFeed ? 'scanIntervalMs' : 'deleteScanIntervalMs';
+  const everyMs = isScanFeed ? twin.spec.schedule?.everyMs : undefined;
+  const byInterval =
+    everyMs === undefined ? (state.scanEndedAt ?? 0) + tuning[interval] : (state.scannedAt ?? 0) + everyMs;
+  const isByChoice = everyMs !== undefined || tuning.given?.includes(interval);
+  const dueAt = Math.max(byInterval, isByChoice ? 0 : (state.scanRestsUntil ?? 0));
   const isWanted = (state.scannedAt ?? 0) < (state.wantedAt ?? 0);
-  if (!isWanted && (state.scanEndedAt ?? 0) + interval > state.now) return undefined;
+  if (!isWanted && dueAt > state.now) return undefined;
   return isScanFeed
     ? { reads: 'rows', reason: 'scheduled scan' }
     : { reads: 'keys', reason: 'looking for deletes' };
 }
 
-/** Whether the target has everything that was committed before `moment`, parked rows aside. */
-export function hasCaughtUp(member: Member, moment: number): boolean {
-  const { twin, state } = member;
+function hasReached({ twin, state }: Member, moment: number): boolean {
   // Times are stored to the microsecond.
   const reaches = (time: number | null): boolean => (time ?? 0) >= moment - 0.001;
-  return (
-    state.scan === null &&
-    !needsDecision(member) &&
-    state.retryAt !== 0 &&
-    reaches(state.syncedAt) &&
-    (!scansOnSchedule(twin) || reaches(state.scannedAt))
-  );
+  return reaches(state.syncedAt) && (!scansOnSchedule(twin) || reaches(state.scannedAt));
+}
+
+/** Whether the target has everything that was committed before `moment`, parked rows aside. */
+export function hasCaughtUp(member: Member, moment: number): boolean {
+  const { scan, retryAt } = member.state;
+  return scan === null && !needsDecision(member) && retryAt !== 0 && hasReached(member, moment);
 }

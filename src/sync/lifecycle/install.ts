@@ -17,6 +17,7 @@ import { findRemoved, projectOf } from './projects.js';
 import { chosenGroups, type Intent, planInputs, type Survey, survey, unownedKeyless } from './survey.js';
 
 export interface Installing {
+  readonly inputs: PlanInputs;
   readonly intent: Intent;
   /** Whether this process makes its mapping of a twin the current one, in the state that `installation` names. */
   readonly takesOver: (twin: string, installation: string) => boolean;
@@ -25,8 +26,10 @@ export interface Installing {
 }
 
 /** Makes a plan, and readies the tables and the state for the twins that this process speaks for. */
-export async function install(pipeline: Pipeline, { intent, takesOver, isFirst }: Installing): Promise<Plan> {
-  const inputs = await planInputs(pipeline);
+export async function install(
+  pipeline: Pipeline,
+  { inputs, intent, takesOver, isFirst }: Installing,
+): Promise<Plan> {
   let plan = await survey(pipeline, inputs, intent);
   if (isFirst) await assertCanStart(pipeline, plan, chosenGroups(plan, intent));
   const isLeading = pipeline.specs.some(({ name }) => takesOver(name, plan.installation));
@@ -64,9 +67,10 @@ export async function install(pipeline: Pipeline, { intent, takesOver, isFirst }
 export async function upgrade(pipeline: Pipeline): Promise<void> {
   const format = await stateVersion(pipeline.target);
   if (format === 0 || format === STATE_FORMAT) return;
-  const plan = await survey(pipeline, await planInputs(pipeline), {});
+  const inputs = await planInputs(pipeline);
+  const plan = await survey(pipeline, inputs, {});
   if (editedTwins(pipeline, plan).size === 0)
-    await install(pipeline, { intent: {}, takesOver: () => true, isFirst: true });
+    await install(pipeline, { inputs, intent: {}, takesOver: () => true, isFirst: true });
 }
 
 const gates = new WeakMap<Target, Gate>();

@@ -31,7 +31,9 @@ export async function readRange(run: Run, twin: TwinPlan, range: KeyRange, scan:
   };
 
   let rowsRead = 0;
-  for await (const batch of twin.source.readRange(selection, range)) {
+  for await (const batch of twin.source.readRange(selection, range, (sourceSeconds) =>
+    run.tally.add(twin, { sourceSeconds }),
+  )) {
     rowsRead += batch.raw.count;
     const numbers = seen && keyNumbers(twin, batch.raw);
     await (numbers

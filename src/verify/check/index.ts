@@ -1,5 +1,7 @@
 import { asTwinsyncError, type ErrorCode, type Problem, TwinsyncError } from '../../common/errors.js';
-import type { FeedKind, Warning } from '../../source/types.js';
+import { type Advice, adviceOn } from '../../source/feeds/advice.js';
+import type { FeedKind, SourceServer, Warning } from '../../source/types.js';
+import { readRecords } from '../../state/status.js';
 import { rewriteWarning } from '../../state/rewrites.js';
 import { statementsFor } from '../../target/ddl.js';
 import { readTargetRights } from '../../target/rights.js';
@@ -20,6 +22,7 @@ import { planInputs, type Survey, survey } from '../../sync/lifecycle/survey.js'
 import type { Oversight } from '../subject.js';
 import { adoptionWarnings } from './adoptions.js';
 import { restartWarning } from '../../sync/lifecycle/describe.js';
+import { costOf, type SourceCost } from './costs.js';
 import { lossesOf } from './losses.js';
 import { unmappedWarnings } from './unmapped.js';
 
@@ -43,10 +46,19 @@ export interface CheckedTwin {
   readonly guarantee: string;
   /** T-SQL that would enable a better feed, or this one's full guarantee. */
   readonly upgrade: readonly string[];
+  /** For each feature that `upgrade` turns on: its side effects, its editions, and how to turn it off. */
+  readonly advice: readonly Advice[];
+  readonly cost: SourceCost;
+}
+
+export interface CheckedSource extends SourceServer {
+  readonly tenant: string;
+  readonly source: string;
 }
 
 export interface PipelineCheck {
   readonly findings: CheckFinding[];
+  readonly sources: CheckedSource[];
   readonly twins: CheckedTwin[];
   readonly statements: string[];
 }
@@ -74,7 +86,8 @@ export async function checkPipeline(
       findings.push({ severity: 'warning', tenant: tenant.name, twin, message, remedy });
   };
 
-  const sourced = await readEverySource(pipeline, (error) => fail(null, error));
+  const sources: CheckedSource[] = [];
+  const sourced = await readEverySource(pipeline, sources, (error) => fail(null, error));
   for (const [name, outcome] of sourced)
     for (const error of Array.isArray(outcome) ? outcome : bindingErrors(outcome)) fail(name, error);
   let draft: Survey | undefined;
@@ -100,6 +113,9 @@ export async function checkPipeline(
     warn(twin.spec.name, draft ? unmappedWarnings(draft, twin.spec.name) : []);
     warn(twin.spec.name, planned.get(twin.spec.name)?.rewritten.map(rewriteWarning) ?? []);
   }
+  const records = new Map(
+    (draft ? await readRecords(pipeline.target, tenant.name) : []).map((one) => [one.name, one]),
+  );
   const twins = readable.map(({ spec, selection, feed }) => ({
     tenant: tenant.name,
     twin: spec.name,
@@ -108,23 +124,28 @@ export async function checkPipeline(
     feedReason: feed.reason,
     guarantee: feed.guarantee,
     upgrade: feed.upgrade,
+    advice: adviceOn(feed.upgrade),
+    cost: costOf(feed, records.get(spec.name)),
   }));
   return {
     findings,
+    sources,
     twins,
     statements: statementsFor(tablesOf(draft?.groups ?? []), draft?.features.schemas ?? []),
   };
 }
 
-/** The twins of a source that fails have no outcome. */
+/** The twins of a source that fails have no outcome. Those that answer are added to `reached`. */
 async function readEverySource(
-  { specs, sources }: Pipeline,
+  { specs, sources, tenant }: Pipeline,
+  reached: CheckedSource[],
   fail: (error: unknown) => void,
 ): Promise<Map<string, SourceOutcome>> {
   const names = new Set(specs.length > 0 ? specs.map((spec) => spec.sourceDatabase) : sources.keys());
   const outcomes = [...names].map(async (name) => {
     try {
       const source = sources.get(name);
+      if (source) reached.push({ tenant: tenant.name, source: source.label, ...(await source.server()) });
       if (source)
         return [
           ...(await holdAgainstSource(

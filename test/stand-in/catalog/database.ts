@@ -15,6 +15,7 @@ export interface Column {
   identity?: { seed: bigint; step: bigint };
   computed?: object;
   persisted?: boolean;
+  masked?: boolean;
   default?: { id: number; name: string; value: object };
 }
 
@@ -60,9 +61,9 @@ export interface Table {
 export const [DBO, SYS] = [1, 4];
 export const newGuid = () => randomUUID().toUpperCase();
 
-export function newDatabase(id: number, name: string, collation: string) {
+export function newDatabase(server, name: string, collation: string) {
   return {
-    id,
+    id: server.next('database'),
     name,
     collation,
     createdAt: now(),
@@ -72,7 +73,7 @@ export function newDatabase(id: number, name: string, collation: string) {
     state: 'ONLINE',
     access: 'MULTI_USER',
     recovery: 'FULL',
-    compatibility: 160,
+    compatibility: server.version.major * 10,
     readOnly: false,
     allowsSnapshot: name === 'master' || name === 'msdb',
     readsCommittedSnapshot: false,
@@ -81,7 +82,7 @@ export function newDatabase(id: number, name: string, collation: string) {
       id: at + 1,
       name: schema,
     })),
-    /** Tables and views, by `objectKey`. */
+    /** Tables, views and synonyms, by `objectKey`. */
     objects: new Map(),
     types: [],
     principals: [],

@@ -5,6 +5,7 @@ import { canSee } from './permissions.js';
 const DESCRIPTIONS = {
   U: 'USER_TABLE',
   V: 'VIEW',
+  SN: 'SYNONYM',
   IT: 'INTERNAL_TABLE',
   PK: 'PRIMARY_KEY_CONSTRAINT',
   UQ: 'UNIQUE_CONSTRAINT',
@@ -23,7 +24,12 @@ const COLUMN = `object_id int, name sysname, column_id int, ${TYPE}, is_rowguidc
   encryption_type int, is_hidden bit, is_masked bit`;
 
 const visible = ({ session, database }) =>
-  [...database.objects.values()].filter((object) => canSee(session, object.parent ?? object));
+  [
+    ...database.objects.values(),
+    ...(database.name === 'tempdb' ? session.temporaryTables.values() : []),
+  ].filter((object) => canSee(session, object.parent ?? object));
+export const typeCode = (object) =>
+  ({ view: 'V', synonym: 'SN' })[object.kind] ?? (object.internal ? 'IT' : 'U');
 const tables = (context) => visible(context).filter(({ kind, internal }) => kind === 'table' && !internal);
 const perTable = (records) => (context) => tables(context).flatMap(records);
 const listed = (table: Table) => table.indexes.filter(({ id }) => id !== undefined);
@@ -33,7 +39,7 @@ const withHeap = (table: Table) => [
 ];
 
 function objectRecord(object, part?) {
-  const type = part?.type ?? (object.kind === 'view' ? 'V' : object.internal ? 'IT' : 'U');
+  const type = part?.type ?? typeCode(object);
   return {
     name: (part ?? object).name,
     object_id: (part ?? object).id,
@@ -72,6 +78,7 @@ function columnRecords(context) {
       is_identity: !!column.identity,
       is_computed: !!column.computed,
       is_sparse: column.sparse,
+      is_masked: object.kind === 'table' && column.masked,
       is_persisted: column.persisted,
       definition: column.computed && `(${column.computed.source})`,
       default_object_id: column.default?.id ?? 0,
@@ -206,6 +213,16 @@ export const OBJECT_VIEWS = {
     })),
   ],
   'sys.views': [OBJECT, (context) => objectRecords(context).filter(({ type }) => type === 'V')],
+  'sys.synonyms': [
+    `${OBJECT}, base_object_name nvarchar(1035)`,
+    (context) =>
+      visible(context)
+        .filter(({ base }) => base)
+        .map((synonym) => ({
+          ...objectRecord(synonym),
+          base_object_name: synonym.base.map((part) => part && `[${part.replaceAll(']', ']]')}]`).join('.'),
+        })),
+  ],
   'sys.internal_tables': [
     `${OBJECT}, internal_type tinyint, parent_id int`,
     (context) =>
@@ -324,7 +341,7 @@ export const OBJECT_VIEWS = {
     `${STANDARD_NAME}, TABLE_TYPE varchar(10)`,
     (context) =>
       visible(context)
-        .filter(({ internal }) => !internal)
+        .filter(({ internal, base }) => !internal && !base)
         .map((object) => ({
           ...standardName(object),
           TABLE_TYPE: object.kind === 'view' ? 'VIEW' : 'BASE TABLE',

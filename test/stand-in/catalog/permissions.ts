@@ -67,7 +67,7 @@ export const isAllowedOnServer = ({ login }: Session, permission: string) =>
 export function canSee(session: Session, object) {
   if (session.login.sysadmin || object.database.name === 'tempdb') return true;
   const entries = entriesFor(session, object.database, object).filter(
-    ({ permission }) => !/^(CONNECT|VIEW DATABASE|CREATE)/.test(permission),
+    ({ permission }) => !/^(CONNECT|UNMASK|VIEW DATABASE|CREATE)/.test(permission),
   );
   const denied = entries
     .filter(({ verb, slot }) => verb === 'DENY' && slot === undefined)

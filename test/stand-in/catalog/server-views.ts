@@ -1,4 +1,4 @@
-import { isAllowedOnServer } from './permissions.js';
+import { identitiesOf, isAllowedOnServer } from './permissions.js';
 
 const LEVELS = ['READ UNCOMMITTED', 'READ COMMITTED', 'REPEATABLE READ', 'SERIALIZABLE', 'SNAPSHOT'];
 const databases = ({ session }) => [...session.server.databases.values()];
@@ -62,6 +62,19 @@ export const SERVER_VIEWS = {
         type: 'S',
         is_disabled: disabled,
       })),
+  ],
+  'sys.database_permissions': [
+    'class tinyint, major_id int, minor_id int, permission_name nvarchar(128), state char(1)',
+    ({ session, database }) =>
+      database.grants
+        .filter(({ grantee }) => session.login.sysadmin || identitiesOf(session, database).has(grantee))
+        .map(({ on, id = 0, slot = 0, permission, verb }) => ({
+          class: { DATABASE: 0, OBJECT: 1, SCHEMA: 3 }[on],
+          major_id: id,
+          minor_id: slot,
+          permission_name: permission,
+          state: verb[0],
+        })),
   ],
   'sys.database_principals': [
     'name sysname, type char(1)',

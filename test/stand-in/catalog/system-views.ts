@@ -5,6 +5,7 @@ import { CAPTURE_VIEWS } from '../tracking/capture-views.js';
 import { TRACKING_VIEWS } from '../tracking/change-table.js';
 import { fitMoment } from '../values/time.js';
 import { isPadded, makeType, MAX } from '../values/types.js';
+import { knows } from '../versions.js';
 import { fold, locate } from './database.js';
 import { OBJECT_VIEWS } from './object-views.js';
 import { isAllowed, refuse } from './permissions.js';
@@ -55,7 +56,8 @@ export function findSystemView(context: Context, path: string[]) {
   const qualified = `${schema.name === 'dbo' ? `${database.name}.` : ''}${schema.name}.${name}`;
   if (!/^(sys|cdc|INFORMATION_SCHEMA|msdb\.dbo)\./.test(qualified)) return undefined;
   const at = views.findIndex(([known]) => fold(database, known) === fold(database, qualified));
-  if (at < 0 || (schema.name === 'cdc' && !database.cdc)) return undefined;
+  if (at < 0 || !knows(context.session, views[at][0]) || (schema.name === 'cdc' && !database.cdc))
+    return undefined;
   const [layout, records] = views[at][1];
   const object = { id: -100 - at, name, database, schemaId: schema.id };
   const readable =
@@ -63,10 +65,14 @@ export function findSystemView(context: Context, path: string[]) {
   const relation = recordRelation(layout, database.collation, () =>
     readable ? records({ ...context, database }) : refuse('SELECT', object),
   );
-  return { ...relation, id: object.id, readable };
+  const columns = relation.columns
+    .map((column, slot) => ({ ...column, slot }))
+    .filter((column) => knows(context.session, `${views[at][0]}.${column.name}`));
+  return { ...relation, columns, width: relation.columns.length, id: object.id, readable };
 }
 
 /** SQL Server has hundreds of system views; that one is missing here says nothing about it. */
-export function refuseUnknownView(path: string[]) {
+export function refuseUnknownView({ session }: Context, path: string[]) {
+  if (!knows(session, path.slice(-2).join('.').toLowerCase())) return;
   if (/^(sys|information_schema)$/i.test(path.at(-2))) unknown(`the view ${path.join('.')}`);
 }

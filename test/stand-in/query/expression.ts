@@ -58,7 +58,10 @@ function cast({ operand, type: { path, args }, style, lenient }, scope: Scope) {
   }
   const how = { explicit: true, dateFormat: scope.context.session.options.DATEFORMAT.toLowerCase() };
   const byStyle = new Map([[undefined, converter(value.type, target, how)]]);
-  const strict = (from, number) => {
+  // Style 3 dates from 2016, and a style that a server does not know counts as 0.
+  const lacksStyle3 = value.type.kind === 'float' && scope.context.session.version.major < 13;
+  const strict = (from, written) => {
+    const number = written === 3 && lacksStyle3 ? 0 : written;
     if (!byStyle.has(number)) byStyle.set(number, converter(value.type, target, { ...how, style: number }));
     return byStyle.get(number)(from);
   };
@@ -131,6 +134,7 @@ export function subquery(node, scope: Scope, digest, { scalar = true } = {}) {
       'Only one expression can be specified in the select list when the subquery is not introduced with EXISTS.',
     );
   }
+  scope.masked ||= scalar && !!relation.columns[0].masked;
   const lookUp = cached((row) => {
     link.row = row;
     return digest(relation.rows());
@@ -194,15 +198,17 @@ const VALUES = {
 
 /** Types an expression or a condition, and turns it into a function of a row. */
 export function compile(node, scope: Scope): Expression {
-  const { uses, grouping } = scope;
+  const { uses, masked, grouping } = scope;
   scope.uses = 0;
+  scope.masked = false;
   if (grouping?.isGroupedBy(node)) scope.grouping = undefined;
   const expression = (VALUES[node.is] ?? CONDITIONS[node.is] ?? unknown(`${node.is} expressions`))(
     node,
     scope,
   );
-  const result = { ...expression, uses: scope.uses };
+  const result = { ...expression, uses: scope.uses, masked: scope.masked };
   scope.uses |= uses;
+  scope.masked ||= masked;
   scope.grouping = grouping;
   return result;
 }

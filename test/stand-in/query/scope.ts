@@ -14,6 +14,8 @@ export interface Expression {
   fixed?: boolean;
   /** One bit for each source of the FROM clause that it reads. */
   uses?: number;
+  /** It reads a masked column. */
+  masked?: boolean;
   /** Where it is nothing but a column: which. */
   column?: { source: object; slot: number };
 }
@@ -48,6 +50,7 @@ export class Scope {
   readonly sources = [];
   width = 0;
   uses = 0;
+  masked = false;
   /** Set while compiling what follows GROUP BY, and where window functions may stand. */
   grouping;
   windows;
@@ -65,7 +68,7 @@ export class Scope {
       ...column,
       key: column.name && fold(database, column.name),
     }));
-    const width = relation.table?.width ?? columns.length;
+    const width = relation.table?.width ?? relation.width ?? columns.length;
     const names = path.map((part) => fold(database, part));
     if (names.length > 0 && this.sources.some((other) => other.names.join('.') === names.join('.'))) {
       fail(
@@ -89,12 +92,19 @@ export class Scope {
   read(source, column): Expression {
     const at = source.offset + column.slot;
     this.uses |= source.bit;
+    this.masked ||= !!column.masked;
     this.grouping?.check(at, column.name);
     source.relation.checkColumn?.(column);
     const type =
       column.type.kind === 'text' ? { ...column.type, strength: column.type.strength || 1 } : column.type;
     const nullable = !!source.optional || column.nullable !== false;
-    return { type, nullable, run: (row) => row[at], column: { ...column, source, at } };
+    return {
+      type,
+      nullable,
+      masked: column.masked,
+      run: (row) => row[at],
+      column: { ...column, source, at },
+    };
   }
 
   find(path: string[]): Expression | undefined {
@@ -110,6 +120,7 @@ export class Scope {
     const column = outer?.scope.find(path);
     if (!column) return undefined;
     outer.reads.push(column);
+    this.masked ||= !!column.masked;
     return { type: column.type, nullable: column.nullable, run: () => column.run(outer.row) };
   }
 

@@ -106,6 +106,11 @@ export function limiter({ top, offset }, context: Context, link?: Link) {
   };
 }
 
+/** The column of a table that a result's column shows as it is. */
+function originOf({ origin, source, name }) {
+  return source.relation.table ? { table: source.relation.table, name } : origin;
+}
+
 /** Computes the result's rows from `input`, then removes duplicates, sorts and limits. */
 function finish(node, { outputs, terms, sorted, input }, context: Context, link?: Link): Relation {
   const order = ordering(terms);
@@ -126,11 +131,13 @@ function finish(node, { outputs, terms, sorted, input }, context: Context, link?
     yield* inBatches((await collect(results())).sort(byKeys));
   }
   return {
-    columns: outputs.map(({ name, type, nullable, column }) => ({
+    columns: outputs.map(({ name, type, nullable, masked, column }) => ({
       name,
       type,
       nullable,
+      masked,
       identity: column?.identity,
+      origin: column && originOf(column),
     })),
     rows: () => limit(sorts ? inOrder() : results(), (a, b) => byKeys(a, b) === 0),
   };
@@ -217,6 +224,7 @@ export function align(relations: Relation[], context: Context) {
       'UNION',
     ),
     nullable: relations.some((relation) => relation.columns[at].nullable),
+    masked: relations.some((relation) => relation.columns[at].masked),
   }));
   const readers = relations.map((relation) => {
     const values = relation.columns.map((column, at) => coerce(atSlot(column, at), columns[at].type, scope));
@@ -237,7 +245,11 @@ function compileSetOperation(node, context: Context, link?: Link): Relation {
     [left, ...sides].map((side) => compileQuery(side, context, link)),
     context,
   );
-  const outputs = columns.map((column, at) => ({ ...atSlot(column, at), name: column.name }));
+  const outputs = columns.map((column, at) => ({
+    ...atSlot(column, at),
+    name: column.name,
+    masked: column.masked,
+  }));
   const terms = orderTerms(node.order, outputs, context, () =>
     fail(
       104,

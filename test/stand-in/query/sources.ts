@@ -1,7 +1,8 @@
 import { findObject, fold, locate, schemaOf, type Table } from '../catalog/database.js';
 import { demand, demandColumn, userIn } from '../catalog/permissions.js';
 import { findSystemView, refuseUnknownView } from '../catalog/system-views.js';
-import { fail, SqlError } from '../errors.js';
+import { fail, SqlError, unknown } from '../errors.js';
+import { takesReadLocks } from '../storage/read-locks.js';
 import { assertUnchanged, lockTable, scan } from '../storage/rows.js';
 import { changeTable } from '../tracking/change-table.js';
 import { compile, unify } from './expression.js';
@@ -99,7 +100,11 @@ function readTable(table: Table, { session }: Context, hints: string[] = []): Re
   const lock = hints.includes('UPDLOCK') || hints.includes('XLOCK') ? 'NO KEY UPDATE' : undefined;
   async function* rows(seek = {}) {
     if (mode) await lockTable(session, table, mode);
-    yield* scan(session, table, { ...seek, lock });
+    for await (const page of scan(session, table, { ...seek, lock })) {
+      if (takesReadLocks(session, table, hints)) session.pagesRead.set(table, page);
+      yield page;
+    }
+    session.pagesRead.delete(table);
   }
   return { table, columns: table.columns, rows };
 }
@@ -128,14 +133,27 @@ function boundView(view, { session }: Context) {
   }
 }
 
+/** Within one database its owner's permissions apply, as for a view. */
+function synonymSource(synonym, { path, hints, written }, context: Context) {
+  if (written) unknown('how to write through a synonym');
+  if (!context.trusted) demand(context.session, 'SELECT', synonym);
+  const home = { ...context, database: synonym.database, tables: undefined };
+  const base =
+    findObject(home, synonym.base) ?? fail(5313, `Synonym '${synonym.name}' refers to an invalid object.`);
+  const trusted = context.trusted || base.database === synonym.database;
+  const relation = namedSource({ path: synonym.base, hints }, { ...home, trusted });
+  return { ...relation, path: [synonym.database.name, schemaOf(synonym).name, path.at(-1)] };
+}
+
 function namedSource({ path, hints, written }, context: Context, link?: Link) {
   const { session } = context;
   const other =
     (path.length === 1 && context.tables?.get(fold(context.database, path[0]))?.(link)) ||
     findSystemView(context, path);
   if (other) return other;
-  refuseUnknownView(path);
+  refuseUnknownView(context, path);
   const object = findOrFail(context, path);
+  if (object.kind === 'synonym') return synonymSource(object, { path, hints, written }, context);
   const relation = object.kind === 'view' ? boundView(object, context) : readTable(object, context, hints);
   relation.path = [object.database.name, schemaOf(object).name, path.at(-1)];
   if (context.trusted || session.login.sysadmin) return relation;

@@ -3,6 +3,7 @@ import { compile } from '../query/expression.js';
 import { coerce, evaluate, Scope } from '../query/scope.js';
 import type { Session } from '../session.js';
 import type { Type } from '../values/types.js';
+import { refuseNewer } from '../versions.js';
 import { alterTable } from './alter-table.js';
 import { DATABASE_STATEMENTS } from './databases.js';
 import { DATA_STATEMENTS } from './modify.js';
@@ -133,6 +134,7 @@ async function runAll(statements, frame: Frame) {
 
 export async function runBatch(statements, frame: Frame) {
   const { session } = frame;
+  refuseNewer(session, statements);
   try {
     await runAll(statements, frame);
   } finally {

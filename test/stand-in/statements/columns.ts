@@ -6,7 +6,7 @@ import {
   named,
   type Table,
 } from '../catalog/database.js';
-import { fail } from '../errors.js';
+import { fail, unknown } from '../errors.js';
 import { compileForTable, contains } from '../query/expression.js';
 import type { Context, Row } from '../query/scope.js';
 import type { Session } from '../session.js';
@@ -55,7 +55,8 @@ function typeOf(context: Context, table: Table, definition) {
 }
 
 function storedColumn(context: Context, table: Table, definition, inKey: boolean) {
-  const { name, sparse, rowGuid } = definition;
+  const { name, sparse, rowGuid, mask } = definition;
+  if (mask && mask !== 'default()') unknown(`the mask ${mask}`);
   const type = typeOf(context, table, definition);
   const typeAllowsNull =
     type.name !== 'timestamp' &&
@@ -64,7 +65,7 @@ function storedColumn(context: Context, table: Table, definition, inKey: boolean
   const nullable = definition.nullable ?? (typeAllowsNull && !inKey && !definition.identity);
   if (type.name === 'timestamp' && table.columns.some((column) => column.type?.name === 'timestamp'))
     fail(2738, `A table can only have one timestamp column.`);
-  if (!definition.identity) return { name, type, nullable, sparse, rowGuid };
+  if (!definition.identity) return { name, type, nullable, sparse, rowGuid, masked: !!mask };
   if (table.columns.some((column) => column.identity))
     fail(2744, `Multiple identity columns specified for table '${table.name}'.`);
   if (nullable || !(isInteger(type) || (isDecimal(type) && type.scale === 0)))

@@ -67,7 +67,7 @@ function createDatabase({ name, collation: given = SERVER_COLLATION }, { session
   demandCreator(session);
   if (server.findDatabase(name))
     fail(1801, `Database '${name}' already exists. Choose a different database name.`);
-  const database = newDatabase(server.next('database'), name, collation(given).name);
+  const database = newDatabase(server, name, collation(given).name);
   if (!session.login.sysadmin)
     database.principals = [{ name: 'dbo', login: session.login.name, roles: ['db_owner'] }];
   server.databases.set(name.toLowerCase(), database);

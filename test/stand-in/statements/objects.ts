@@ -184,7 +184,7 @@ async function dropObject({ what, ifExists, paths }, context: Context) {
     const place = isTemporary(path)
       ? placeFor(context, path)
       : placeIn(object.database, object.schemaId, object.name);
-    if (what === 'view') register(session, place, undefined);
+    if (what !== 'table') register(session, place, undefined);
     else if (referencesTo(object).every(({ child }) => child === object))
       await dropTable(session, object, place);
     else
@@ -221,6 +221,25 @@ function createView({ mode, path, columns: columnNames, body }, context: Context
   };
   const columns = compileView(view, session).columns.map((column, at) => ({ ...column, slot: at + 1 }));
   register(session, place, { ...view, columns, createdAt: old?.createdAt ?? now(), modifiedAt: now() });
+}
+
+/** Its base is looked for only when it is used. */
+function createSynonym({ path, base }, context: Context) {
+  const place = placeFor(context, path, 'CREATE SYNONYM');
+  assertNameIsFree(place);
+  const { database, schemaId, name } = place;
+  const id = context.session.server.next('object');
+  const times = { createdAt: now(), modifiedAt: now() };
+  register(context.session, place, {
+    kind: 'synonym',
+    id,
+    database,
+    schemaId,
+    name,
+    base,
+    columns: [],
+    ...times,
+  });
 }
 
 export function createSchema({ name }, { session, database }: Context) {
@@ -263,6 +282,7 @@ export function createType({ path, base, nullable }, context: Context) {
 export const OBJECT_STATEMENTS = {
   createTable,
   createView,
+  createSynonym,
   createSchema,
   createType,
   dropObject,

@@ -8,6 +8,7 @@ import { CAPTURE_PROCEDURES } from '../tracking/capture-procedures.js';
 import { TRACKING_PROCEDURES } from '../tracking/change-tracking.js';
 import { convert } from '../values/convert.js';
 import { INT, isUnicode } from '../values/types.js';
+import { knows } from '../versions.js';
 import { Frame, runBatch } from './batch.js';
 import { dependents, replaceColumn } from './columns.js';
 import { describeResult } from './describe.js';
@@ -128,7 +129,7 @@ const SYSTEM = {
   sp_describe_first_result_set: [
     'tsql nvarchar(max), params nvarchar(max), browse_information_mode tinyint',
     1,
-    ({ tsql, params }, context) => describeResult(context, tsql, params),
+    ({ tsql, params, browse_information_mode: mode }, context) => describeResult(context, tsql, params, mode),
   ],
   sp_rename: ['objname nvarchar(1035), newname sysname, objtype varchar(13)', 2, rename],
   sp_addrolemember: [
@@ -160,6 +161,7 @@ export async function callProcedure(path: string[], args, frame: Frame) {
     await DYNAMIC[name](args, frame);
     return 0;
   }
+  if (!knows(session, name)) fail(2812, `Could not find stored procedure '${path.join('.')}'.`);
   const definition = SYSTEM[name] ?? TRACKING_PROCEDURES[name] ?? CAPTURE_PROCEDURES[name];
   if (!definition && /^(sp|xp)_/.test(name)) unknown(`the procedure ${name}`);
   const [layout, required, run] =

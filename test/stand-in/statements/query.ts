@@ -1,4 +1,5 @@
 import { fail, SchemaChanged } from '../errors.js';
+import { withMasks } from '../query/masks.js';
 import type { Context, Relation } from '../query/scope.js';
 import { compileQuery } from '../query/select.js';
 import { renamed, withCommonTables } from '../query/sources.js';
@@ -17,7 +18,10 @@ export async function sendRelation(session: Session, { columns, rows }: Relation
     for await (const batch of rows()) {
       count = begin() + batch.length;
       reply.rows(batch);
-      await session.waitFor((done) => client.channel.whenDrained(done));
+      session.stalled = true;
+      await session
+        .waitFor((done) => client.channel.whenDrained(done))
+        .finally(() => (session.stalled = false));
     }
   } catch (error) {
     // Once rows have gone out, the statement cannot start again.
@@ -76,6 +80,6 @@ export function runQuery(node, outer: Context) {
   if (session.transaction.depth === 0 && !into)
     session.transaction.readsOneMoment = database.readsCommittedSnapshot;
   if (items.some(({ variable }) => variable)) return assignVariables(node.query, context);
-  const relation = compileQuery(node.query, context);
+  const relation = withMasks(compileQuery(node.query, context), session);
   return into ? selectInto(into, relation, context) : sendRelation(session, relation);
 }

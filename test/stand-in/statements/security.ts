@@ -3,6 +3,7 @@ import { demandInDatabase, demandSysadmin, FIXED_ROLES } from '../catalog/permis
 import { findSystemView } from '../catalog/system-views.js';
 import { fail, unknown } from '../errors.js';
 import type { Context } from '../query/scope.js';
+import { languageOptions } from '../values/languages.js';
 import { change } from './objects.js';
 
 const ON_SERVER = [
@@ -12,7 +13,7 @@ const ON_SERVER = [
   'CONNECT SQL',
 ];
 const IN_DATABASE =
-  /^(SELECT|INSERT|UPDATE|DELETE|REFERENCES|EXECUTE|ALTER|CONTROL|CONNECT|BACKUP DATABASE|CREATE (TABLE|VIEW|SCHEMA|TYPE)|VIEW (DEFINITION|CHANGE TRACKING|DATABASE (PERFORMANCE )?STATE))$/;
+  /^(SELECT|INSERT|UPDATE|DELETE|REFERENCES|EXECUTE|ALTER|CONTROL|CONNECT|UNMASK|BACKUP DATABASE|CREATE (TABLE|VIEW|SCHEMA|TYPE)|VIEW (DEFINITION|CHANGE TRACKING|DATABASE (PERFORMANCE )?STATE))$/;
 
 const missing = (what: string, name: string) =>
   fail(15151, `Cannot find the ${what} '${name}', because it does not exist or you do not have permission.`);
@@ -33,6 +34,7 @@ function alterLogin({ name, state, options }, context: Context) {
   change(context.session, login, {
     password,
     database,
+    language: options.DEFAULT_LANGUAGE ? languageOptions(options.DEFAULT_LANGUAGE).LANGUAGE : login.language,
     disabled: state ? state === 'DISABLE' : login.disabled,
   });
 }

@@ -1,6 +1,7 @@
 import { declaredType, findObject } from '../catalog/database.js';
 import { demandSysadmin, userIn } from '../catalog/permissions.js';
 import { fail, SqlError, unknown } from '../errors.js';
+import { languageOptions } from '../values/languages.js';
 import { SECOND } from '../values/time.js';
 import { INT, makeType, MAX } from '../values/types.js';
 import type { Frame } from './batch.js';
@@ -23,7 +24,6 @@ const FIXED_OPTIONS = {
   DEADLOCK_PRIORITY: /./,
   IMPLICIT_TRANSACTIONS: /^OFF$/,
   NUMERIC_ROUNDABORT: /^OFF$/,
-  LANGUAGE: /^(US_)?ENGLISH$/,
   ROWCOUNT: /^0$/,
 };
 
@@ -94,7 +94,8 @@ export const SESSION_STATEMENTS = {
   },
   setOption({ names, value }, { session }: Frame) {
     for (const name of names) {
-      if (name in session.options)
+      if (name === 'LANGUAGE') session.options = { ...session.options, ...languageOptions(value) };
+      else if (name in session.options)
         session.options = {
           ...session.options,
           [name]: name === 'TEXTSIZE' && value <= 0 ? (value ? 2 ** 31 - 1 : 4096) : value,

@@ -12,6 +12,7 @@ import { compileForTable } from '../query/expression.js';
 import { coerce, collect, constant, type Expression, type Row, Scope } from '../query/scope.js';
 import { union } from '../query/seek.js';
 import type { Session } from '../session.js';
+import { waitForReaders } from '../storage/read-locks.js';
 import { deleteRows, insertRows, lockRows, rangeOf, scan, updateRows } from '../storage/rows.js';
 import { toBigEndian } from '../values/bytes.js';
 import { rowKey } from '../values/order.js';
@@ -163,6 +164,7 @@ export async function writeRows(
   demandWritable(database);
   complete(session, table, inserted, 'INSERT');
   complete(session, table, afters, 'UPDATE');
+  await waitForReaders(session, table, [...deleted, ...afters]);
   await deleteRows(session, table, deleted);
   await updateRows(session, table, afters);
   await insertRows(session, table, inserted);

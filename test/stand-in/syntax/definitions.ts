@@ -95,7 +95,8 @@ function columnDefinition(tokens: Tokens, constraints) {
     else if (tokens.take('PERSISTED')) column.persisted = true;
     else if (tokens.take('SPARSE')) column.sparse = true;
     else if (tokens.take('ROWGUIDCOL')) column.rowGuid = true;
-    else if (tokens.takeAny('GENERATED', 'MASKED', 'ENCRYPTED')) unknown(`${tokens.peek(-1).key} columns`);
+    else if (tokens.take('MASKED', 'WITH')) column.mask = options(tokens).FUNCTION;
+    else if (tokens.takeAny('GENERATED', 'ENCRYPTED')) unknown(`${tokens.peek(-1).key} columns`);
     else if (!tokens.take('NOT', 'FOR', 'REPLICATION')) {
       const found = constraint(tokens, column.name);
       if (!found) return column;
@@ -225,6 +226,12 @@ export function reseed(tokens: Tokens) {
   tokens.take('WITH', 'NO_INFOMSGS');
   return { is: 'alterTable', action: 'reseed', path, value };
 }
+
+export const createSynonym = (tokens: Tokens) => ({
+  is: 'createSynonym',
+  path: tokens.path(),
+  base: (tokens.expect('FOR'), tokens.path()),
+});
 
 export function createType(tokens: Tokens) {
   const path = tokens.path();

@@ -223,7 +223,7 @@ const iif = (tokens: Tokens) =>
   tokens.inParentheses(() => {
     const when = condition(tokens);
     const [result, otherwise] = [0, 1].map(() => (tokens.expect(','), scalar(tokens)));
-    return { is: 'case', branches: [{ when, result }], otherwise };
+    return { is: 'case', written: 'IIF', branches: [{ when, result }], otherwise };
   });
 
 const SPECIAL_CALLS = { CAST: cast, TRY_CAST: cast, CONVERT: conversion, TRY_CONVERT: conversion, IIF: iif };

@@ -230,6 +230,7 @@ const STATEMENTS = {
   'CREATE TABLE': definitions.createTable,
   'CREATE VIEW': (tokens) => definitions.view(tokens, 'create'),
   'CREATE OR ALTER VIEW': (tokens) => definitions.view(tokens, 'either'),
+  'CREATE SYNONYM': definitions.createSynonym,
   'CREATE TYPE': definitions.createType,
   'CREATE SCHEMA': (tokens) => ({
     is: 'createSchema',
@@ -253,6 +254,7 @@ const STATEMENTS = {
   'ALTER SERVER ROLE': (tokens) => administration.alterRole(tokens, true),
   'DROP TABLE': drop('dropObject', 'table'),
   'DROP VIEW': drop('dropObject', 'view'),
+  'DROP SYNONYM': drop('dropObject', 'synonym'),
   'DROP INDEX': definitions.dropIndex,
   'DROP SCHEMA': drop('dropSchema'),
   'DROP DATABASE': drop('dropDatabase'),

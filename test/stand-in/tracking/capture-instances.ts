@@ -26,6 +26,7 @@ const TIME_MAPPING =
 const LEADING =
   '__$start_lsn binary(10), __$end_lsn binary(10), __$seqval binary(10), __$operation int, __$update_mask varbinary(128)';
 const FIRST_CAPTURED = 6;
+export const UNNAMED_ORDER = '__$stand_in_order';
 
 const placeInCdc = (database: Database, name: string) =>
   placeIn(database, named(database, database.schemas, 'cdc').id, name);
@@ -46,6 +47,9 @@ export function enableDatabaseCapture(_, context: Context) {
       22989,
       `Could not enable Change Data Capture for database '${database.name}'. Change data capture is not supported on system databases.`,
     );
+  const { edition, version } = session.server;
+  if (edition === 'Express' || (edition === 'Standard' && version.major < 13))
+    fail(22988, `This instance of SQL Server is the ${edition} Edition, which lacks Change Data Capture.`);
   if (database.cdc) return;
   createSchema({ name: 'cdc' }, context);
   const timeMapping = newTable(
@@ -121,7 +125,11 @@ export async function enableCapture(options, context: Context) {
   const layout = [
     ...columnsFrom(LEADING, database.collation),
     ...columns.map((column) => ({ name: column.name, type: column.type, nullable: true })),
-    ...columnsFrom('__$command_id int', database.collation),
+    // Updates to 2012 and later brought this column. Before them the server's own order has no name.
+    ...columnsFrom(
+      `${session.server.version.major < 11 ? UNNAMED_ORDER : '__$command_id'} int`,
+      database.collation,
+    ),
   ];
   const changeTable = newTable(session, placeInCdc(database, `${name}_CT`), layout, {
     key: [1, layout.length, 3, 4],

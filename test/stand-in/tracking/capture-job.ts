@@ -3,6 +3,7 @@ import type { Database } from '../catalog/database.js';
 import type { Server } from '../server.js';
 import { insertRowsLater } from '../storage/rows.js';
 import { toBigEndian } from '../values/bytes.js';
+import { encodingOf } from '../values/collations.js';
 import { fitMoment, now, SECOND } from '../values/time.js';
 import { DATETIME, isLegacyLob, MAX } from '../values/types.js';
 
@@ -49,7 +50,13 @@ function commandsOf({ table, inserted, updated, deleted, assigned }, cdc) {
   return [...deleted.map(single(DELETE)), ...updates, ...inserted.map(single(INSERT))];
 }
 
-function changeRows({ columns }, { seqval, images }, commandId: number) {
+/** On its way to the change table, text passes through a variable in the database's own code page. */
+function captured(value, type, { collation }: Database) {
+  const isNarrow = type.kind === 'text' && type.collation !== collation && value !== null;
+  return isNarrow ? encodingOf(type).narrow(encodingOf({ ...type, collation }).narrow(value)) : value;
+}
+
+function changeRows({ columns, source }, { seqval, images }, commandId: number) {
   const [[, first], [, second] = []] = images;
   const changed = columns.map(({ slot }) => !second || first[slot] !== second[slot]);
   if (!changed.includes(true)) return [];
@@ -58,19 +65,19 @@ function changeRows({ columns }, { seqval, images }, commandId: number) {
       const withheld = isLegacyLob(type)
         ? operation === DELETE || operation === BEFORE_UPDATE
         : type.length === MAX && operation === BEFORE_UPDATE && !changed[at];
-      return absent || withheld ? null : row[slot];
+      return absent || withheld ? null : captured(row[slot], type, source.database);
     });
     return [null, null, null, seqval, operation, maskOf(changed), ...values, commandId];
   });
 }
 
 export function logForCapture({ cdc }: Database, changes, transactionId: number) {
-  const captured = changes.filter(({ instances }) => instances.length > 0);
-  if (!cdc || captured.length === 0) return;
+  const logged = changes.filter(({ instances }) => instances.length > 0);
+  if (!cdc || logged.length === 0) return;
   const firstLsn = nextLsn(cdc);
   const rows = new Map();
   let commandId = 0;
-  for (const change of captured) {
+  for (const change of logged) {
     for (const command of commandsOf(change, cdc)) {
       commandId++;
       for (const instance of change.instances)

@@ -8,6 +8,7 @@ import { rangeOf, scan } from '../storage/rows.js';
 import { fromBigEndian, toBigEndian } from '../values/bytes.js';
 import { AFTER, sortKey } from '../values/order.js';
 import { binary, DATETIME } from '../values/types.js';
+import { UNNAMED_ORDER } from './capture-instances.js';
 
 const LSN = binary(10);
 export const lsnKey = sortKey(LSN);
@@ -69,7 +70,7 @@ export function allChanges(name: string, args: Expression[], scope: Scope): Rela
     );
   if (args.length !== 3) refuseArguments();
   const columns = changeTable.columns.filter(
-    (column) => !['__$end_lsn', '__$command_id'].includes(column.name),
+    (column) => !['__$end_lsn', '__$command_id', UNNAMED_ORDER].includes(column.name),
   );
   async function* rows() {
     const [from, to, option] = await valuesOf([

@@ -78,7 +78,7 @@ export class Channel {
       },
     });
     const settings = hello ? { ALPNProtocols: ['tds/8.0'] } : { maxVersion: 'TLSv1.2' };
-    const secure = new TLSSocket(carrier, { isServer: true, ...this.tls, ...settings });
+    const secure = new TLSSocket(carrier, { isServer: true, ...settings, ...this.tls });
     let established = false;
     secure.on('secure', () => (established = true));
     secure.on('data', this.receive).on('error', () => socket.destroy());

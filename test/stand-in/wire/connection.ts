@@ -8,17 +8,17 @@ import { callProcedure } from '../statements/procedures.js';
 import { parseName } from '../syntax/names.js';
 import { parseBatch } from '../syntax/statements.js';
 import { Channel, PACKET } from './channel.js';
-import { Reply, VERSION } from './reply.js';
+import { Reply } from './reply.js';
 import { readBatch, readCall, readEncryptionWish, readLogin, readTransactionRequest } from './requests.js';
 
 const [ENCRYPT_ON, ENCRYPT_NOT_SUPPORTED, ENCRYPT_REQUIRED] = [1, 2, 3];
 
-function answerPrelogin(channel: Channel, message: Buffer, tls) {
+function answerPrelogin(channel: Channel, message: Buffer, { tls, version }: Server) {
   const wish = readEncryptionWish(message);
   const encrypt = tls && !channel.encrypted && wish !== ENCRYPT_NOT_SUPPORTED;
   const answer = !encrypt ? ENCRYPT_NOT_SUPPORTED : wish === ENCRYPT_ON ? ENCRYPT_ON : ENCRYPT_REQUIRED;
   // Version, encryption, instance, thread and MARS: an index of them, then their values.
-  const values = [[...VERSION, 0, 0], [answer], [0], [], [0]];
+  const values = [[...version.wire, 0, 0], [answer], [0], [], [0]];
   const index = values.flatMap((value, at) => [
     at,
     0,
@@ -48,7 +48,7 @@ function logIn(server: Server, channel: Channel, message: Buffer): Session | und
       );
     } else {
       reply.usesDatabase(database);
-      reply.welcome(request);
+      reply.welcome(request, server.version);
       reply.end();
       channel.packetSize = request.packetSize;
       return new Session(server, login, database, { ...request, channel });
@@ -98,7 +98,7 @@ export function serve(server: Server, socket: Socket) {
   const channel = new Channel(socket, server.tls, (message) => {
     if (message.type === PACKET.attention) session?.cancel();
     inTurn(async () => {
-      if (!session && message.type === PACKET.prelogin) answerPrelogin(channel, message.body, server.tls);
+      if (!session && message.type === PACKET.prelogin) answerPrelogin(channel, message.body, server);
       else if (!session && message.type === PACKET.login) session = logIn(server, channel, message.body);
       else if (!session) socket.destroy();
       else if (message.type !== PACKET.attention) await answer(session, channel, message);

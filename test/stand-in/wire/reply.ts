@@ -23,7 +23,6 @@ Object.assign(TOKEN, {
 });
 const [MORE, FAILED, COUNTED, ATTENTION] = [1, 2, 0x10, 0x20];
 const COMMANDS = { query: 0xc1, insert: 0xc3, delete: 0xc4, update: 0xc5, merge: 0x117 };
-export const VERSION = Buffer.of(16, 0, 0x03, 0xe8);
 
 /** The tokens of one reply to the client. */
 export class Reply {
@@ -101,13 +100,13 @@ export class Reply {
     this.environment(18, (out) => out.int(0).int(0));
   }
 
-  welcome({ packetSize, extended }) {
+  welcome({ packetSize, extended }, version) {
     this.token(TOKEN.loginAck).measured(2, () => {
       this.out
         .int(1)
         .bytes(Buffer.of(0x74, 0, 0, 4))
         .counted('Microsoft SQL Server')
-        .bytes(VERSION);
+        .bytes(version.wire);
     });
     this.environment(4, (out) => out.counted(String(packetSize)).counted('4096'));
     if (extended) this.token(TOKEN.features).int(0xff);

@@ -138,10 +138,21 @@ export function readLogin(message: Buffer) {
     return message.subarray(start, start + message.readUInt16LE(at + 2) * 2);
   };
   const unscrambled = field(44).map((byte) => ((byte ^ 0xa5) >> 4) | ((byte ^ 0xa5) << 4));
-  const [host, user, program, database] = [36, 40, 48, 68].map((at) => field(at).toString('utf16le'));
+  const [host, user, program, language, database] = [36, 40, 48, 64, 68].map((at) =>
+    field(at).toString('utf16le'),
+  );
   const packetSize = Math.min(Math.max(message.readUInt32LE(8) || 4096, 512), 32_767);
   const extended = !!(message[27] & 0x10);
-  return { host, user, program, database, password: unscrambled.toString('utf16le'), packetSize, extended };
+  return {
+    host,
+    user,
+    program,
+    language,
+    database,
+    password: unscrambled.toString('utf16le'),
+    packetSize,
+    extended,
+  };
 }
 
 export function readEncryptionWish(prelogin: Buffer): number {

@@ -8,6 +8,7 @@ import {
   schemaOf,
   tablesOf,
 } from '../../catalog/database.js';
+import { typeCode } from '../../catalog/object-views.js';
 import { canSee, identitiesOf, isAllowed, isAllowedOnServer, userIn } from '../../catalog/permissions.js';
 import { findSystemView } from '../../catalog/system-views.js';
 import { unknown } from '../../errors.js';
@@ -19,20 +20,20 @@ import { combine, constant, derive } from '../scope.js';
 import { asString, simple, SYSNAME, takes, textOf } from './arguments.js';
 import { storedBytes } from './text.js';
 
-const VERSION = 'The twinsync stand-in: test equipment that imitates SQL Server 2022. It is not SQL Server.';
-const SERVER_PROPERTIES = {
+const ENGINE_EDITIONS = { Standard: 2, Enterprise: 3, Express: 4 };
+const serverProperties = ({ version, edition }) => ({
   collation: SERVER_COLLATION,
-  edition: 'Stand-in',
-  engineedition: 3,
+  edition: `${edition} Edition (stand-in)`,
+  engineedition: ENGINE_EDITIONS[edition],
   instancename: null,
   isclustered: 0,
-  ishadrenabled: 0,
+  ishadrenabled: version.major < 11 ? null : 0,
   machinename: 'stand-in',
   productlevel: 'RTM',
-  productmajorversion: '16',
-  productversion: '16.0.1000.0',
+  productmajorversion: version.major < 11 ? null : String(version.major),
+  productversion: version.product,
   servername: 'stand-in',
-};
+});
 const NAME = makeType('nvarchar', [128], SERVER_COLLATION);
 const [SMALLINT, IDENTITY] = [makeType('smallint'), decimal(38, 0)];
 
@@ -55,7 +56,6 @@ const ofSession = (type, read) =>
 const lookUp = (signature: string, type, find) =>
   simple(signature, type, (...values) => find(values.pop().scope.context, ...values));
 
-const typeCode = (object) => object.type ?? (object.kind === 'view' ? 'V' : 'U');
 const withConstraints = (database) => [
   ...database.objects.values(),
   ...tablesOf(database).flatMap((table) =>
@@ -132,9 +132,13 @@ const identityOf = (read) =>
   });
 
 export const METADATA_FUNCTIONS = {
-  '@@VERSION': ofSession(textOf('nvarchar', 300), () => VERSION),
+  '@@VERSION': ofSession(
+    textOf('nvarchar', 300),
+    ({ server }) =>
+      `The twinsync stand-in: test equipment that imitates SQL Server ${server.version.name}. It is not SQL Server.`,
+  ),
   '@@SERVERNAME': ofSession(SYSNAME, () => 'stand-in'),
-  '@@LANGUAGE': ofSession(SYSNAME, () => 'us_english'),
+  '@@LANGUAGE': ofSession(SYSNAME, ({ options }) => options.LANGUAGE),
   '@@SPID': ofSession(SMALLINT, ({ id }) => id),
   '@@ROWCOUNT': ofSession(INT, ({ rowCount }) => rowCount),
   '@@ERROR': ofSession(INT, ({ lastError }) => lastError),
@@ -184,6 +188,10 @@ export const METADATA_FUNCTIONS = {
     INT,
     ({ session, database }, name = database.name) => session.server.findDatabase(name)?.id,
   ),
+  HAS_DBACCESS: lookUp('s', INT, ({ session }, name) => {
+    const database = session.server.findDatabase(name);
+    return database && +(database.state === 'ONLINE' && !!userIn(database, session.login));
+  }),
   DB_NAME: lookUp(
     '?i',
     SYSNAME,
@@ -197,7 +205,7 @@ export const METADATA_FUNCTIONS = {
   ),
   OBJECT_ID: lookUp('s?s', INT, (context, name, type) => {
     const object = objectNamed(context, name);
-    return object && (type === undefined || type.trim().toUpperCase() === typeCode(object))
+    return object && (type === undefined || type.trim().toUpperCase() === (object.type ?? typeCode(object)))
       ? object.id
       : null;
   }),
@@ -230,7 +238,9 @@ export const METADATA_FUNCTIONS = {
       ? 'sysname'
       : [...SYSTEM_TYPES.values(), ...database.types].find((type) => (type.userId ?? type.id) === id)?.name,
   ),
-  SERVERPROPERTY: simple('s', VARIANT, (name) => variant(property(SERVER_PROPERTIES, name))),
+  SERVERPROPERTY: lookUp('s', VARIANT, ({ session }, name) =>
+    variant(property(serverProperties(session.server), name)),
+  ),
   COLLATIONPROPERTY: simple('ss', VARIANT, (name, part) =>
     variant(property({ codepage: collation(name).pageNumber }, part)),
   ),
