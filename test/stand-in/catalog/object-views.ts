@@ -78,7 +78,7 @@ function columnRecords(context) {
       is_identity: !!column.identity,
       is_computed: !!column.computed,
       is_sparse: column.sparse,
-      is_masked: object.kind === 'table' && column.masked,
+      is_masked: object.kind === 'table' && column.masked && !column.computed,
       is_persisted: column.persisted,
       definition: column.computed && `(${column.computed.source})`,
       default_object_id: column.default?.id ?? 0,

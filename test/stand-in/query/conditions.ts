@@ -1,6 +1,6 @@
 import { fail } from '../errors.js';
 import { folder, trimSpaces } from '../values/collations.js';
-import { converter } from '../values/convert.js';
+import { type Conversion, converter, roundsTicks } from '../values/convert.js';
 import { comparable } from '../values/order.js';
 import {
   BIT,
@@ -14,7 +14,7 @@ import {
 } from '../values/types.js';
 import { compile, subquery } from './expression.js';
 import { asText } from './functions/arguments.js';
-import { collect, combine, derive, type Expression, type Scope } from './scope.js';
+import { collect, combine, conversionIn, derive, type Expression, type Scope } from './scope.js';
 
 const TESTS = {
   '=': (a, b) => a === b,
@@ -38,23 +38,19 @@ function comparisonType(left: Type, right: Type): Type {
   return type;
 }
 
-/** Converts values of `from` for comparing in `type`. A datetime keeps its exact tick. */
-export function widener(from: Type, type: Type, dateFormat?: string) {
+/** Converts values of `from` for comparing in `type`. From level 130, a datetime keeps its exact tick. */
+export function widener(from: Type, type: Type, how: Conversion = {}) {
   const alike =
     from.kind === type.kind &&
     (['text', 'binary'].includes(type.kind) || (type.kind === 'time' && type.name !== 'datetimeoffset'));
-  return alike
+  return alike && !roundsTicks(from, type, how)
     ? (value) => value
-    : converter(from, type.kind === 'binary' ? makeType('varbinary', [-1]) : type, { dateFormat });
+    : converter(from, type.kind === 'binary' ? makeType('varbinary', [-1]) : type, how);
 }
 
 /** `value` in the comparison's type, and `key` as a primitive that compares as that type does. */
 function operand(expression: Expression, type: Type, scope: Scope) {
-  const value = derive(
-    type,
-    [expression],
-    widener(expression.type, type, scope.context.session.options.DATEFORMAT.toLowerCase()),
-  );
+  const value = derive(type, [expression], widener(expression.type, type, conversionIn(scope)));
   const primitive = comparable(type);
   return { original: expression, value, key: primitive ? derive(type, [value], primitive) : value };
 }

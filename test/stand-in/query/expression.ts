@@ -8,7 +8,17 @@ import { AGGREGATES } from './aggregates.js';
 import { arithmetic, unary } from './arithmetic.js';
 import { CONDITIONS } from './conditions.js';
 import { callFunction, callMember } from './functions/index.js';
-import { cached, coerce, combine, constant, derive, type Expression, Link, Scope } from './scope.js';
+import {
+  cached,
+  coerce,
+  combine,
+  constant,
+  conversionIn,
+  derive,
+  type Expression,
+  Link,
+  Scope,
+} from './scope.js';
 import { compileQuery } from './select.js';
 
 function numberLiteral({ text }) {
@@ -56,7 +66,7 @@ function cast({ operand, type: { path, args }, style, lenient }, scope: Scope) {
   if (target.kind === 'text' && value.type.kind === 'text') {
     Object.assign(target, { collation: value.type.collation, strength: value.type.strength });
   }
-  const how = { explicit: true, dateFormat: scope.context.session.options.DATEFORMAT.toLowerCase() };
+  const how = { explicit: true, ...conversionIn(scope) };
   const byStyle = new Map([[undefined, converter(value.type, target, how)]]);
   // Style 3 dates from 2016, and a style that a server does not know counts as 0.
   const lacksStyle3 = value.type.kind === 'float' && scope.context.session.version.major < 13;

@@ -203,10 +203,15 @@ export function derive(type: Type, args: Expression[], compute): Expression {
   return combine(type, args, args.length === 1 ? unary : general);
 }
 
+/** The settings of the session and of the database that conversions follow. */
+export const conversionIn = ({ context: { session, database } }: Scope): Conversion => ({
+  dateFormat: session.options.DATEFORMAT.toLowerCase(),
+  level: database.compatibility,
+});
+
 export function coerce(expression: Expression, type: Type, scope: Scope, how: Conversion = {}): Expression {
-  const dateFormat = scope.context.session.options.DATEFORMAT.toLowerCase();
   return {
-    ...derive(type, [expression], converter(expression.type, type, { dateFormat, ...how })),
+    ...derive(type, [expression], converter(expression.type, type, { ...conversionIn(scope), ...how })),
     nullable: expression.nullable,
   };
 }

@@ -133,13 +133,26 @@ function boundView(view, { session }: Context) {
   }
 }
 
+/** The object that a synonym stands for. Any other object stands for itself. */
+export function baseOf(object, context: Context) {
+  if (object.kind !== 'synonym') return object;
+  const base =
+    findObject({ ...context, database: object.database }, object.base) ??
+    fail(5313, `Synonym '${object.name}' refers to an invalid object.`);
+  if (base.kind === 'synonym')
+    fail(
+      470,
+      `The synonym "${object.name}" referenced synonym "${base.name}". Synonym chaining is not allowed.`,
+    );
+  return base;
+}
+
 /** Within one database its owner's permissions apply, as for a view. */
 function synonymSource(synonym, { path, hints, written }, context: Context) {
   if (written) unknown('how to write through a synonym');
   if (!context.trusted) demand(context.session, 'SELECT', synonym);
   const home = { ...context, database: synonym.database, tables: undefined };
-  const base =
-    findObject(home, synonym.base) ?? fail(5313, `Synonym '${synonym.name}' refers to an invalid object.`);
+  const base = baseOf(synonym, context);
   const trusted = context.trusted || base.database === synonym.database;
   const relation = namedSource({ path: synonym.base, hints }, { ...home, trusted });
   return { ...relation, path: [synonym.database.name, schemaOf(synonym).name, path.at(-1)] };

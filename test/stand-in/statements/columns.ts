@@ -98,11 +98,12 @@ export function addColumns(context: Context, table: Table, definitions, constrai
   // A computed column may use columns that are defined after it.
   const stored = { ...table, columns: table.columns.filter(({ computed }) => !computed) };
   for (const column of table.columns.filter(({ slot, computed }) => computed && slot >= first)) {
-    const { type, nullable } = compileForTable(session, stored, column.computed);
+    const { type, nullable, masked } = compileForTable(session, stored, column.computed);
     const inKey = !!named(table.database, keyColumns, column.name);
     replaceColumn(session, table, {
       ...column,
       type: { ...type, untyped: false },
+      masked,
       nullable: column.nullable ?? (nullable !== false && !inKey),
     });
   }

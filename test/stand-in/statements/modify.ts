@@ -3,6 +3,7 @@ import { demand } from '../catalog/permissions.js';
 import { fail, unknown } from '../errors.js';
 import { compile, unify } from '../query/expression.js';
 import { compileFrom } from '../query/from.js';
+import { withMasks } from '../query/masks.js';
 import { collect, type Context, mapRows, type Row, Scope } from '../query/scope.js';
 import { compileItems, compileQuery, inBatches, limiter } from '../query/select.js';
 import { findOrFail, withCommonTables } from '../query/sources.js';
@@ -18,7 +19,7 @@ function targetTable(context: Context, path: string[], ...permissions: string[])
   if (path.length === 1 && context.tables?.has(fold(context.database, path[0])))
     unknown('how to write through a common table expression');
   const table = findOrFail(context, path);
-  if (table.kind === 'view') unknown('how to write through a view');
+  if (table.kind !== 'table') unknown(`how to write through a ${table.kind}`);
   for (const permission of permissions) demand(context.session, permission, table);
   assertUnchanged(context.session, table);
   return table;
@@ -158,7 +159,7 @@ async function write(context: Context, table: Table, changes: Changes, output) {
 async function insert(node, outer: Context) {
   const context = withCommonTables(outer, node);
   const { session } = context;
-  const relation = node.query && compileQuery(node.query, context);
+  const relation = node.query && withMasks(compileQuery(node.query, context), session);
   const read = new Set(session.revisions.keys());
   const table = targetTable(context, node.target.path, 'INSERT');
   const maker = rowMaker(context, table, node.columns, (relation?.columns ?? node.rows[0]).length);

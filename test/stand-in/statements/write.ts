@@ -29,11 +29,13 @@ const fullName = (table: Table) => `${table.database.name}.${qualifiedName(table
 
 /** An expression as a value for a column. Text that does not fit is an error, not cut. */
 export function forColumn(session: Session, table: Table, column: Column, value: Expression) {
-  const onTruncation = (kept) =>
+  const onTruncation = (kept) => {
+    if (table.database.compatibility < 150) fail(8152, 'String or binary data would be truncated.');
     fail(
       2628,
       `String or binary data would be truncated in table '${fullName(table)}', column '${column.name}'. Truncated value: '${kept.slice(0, 100)}'.`,
     );
+  };
   return coerce(value, column.type, new Scope({ session, database: table.database }), { onTruncation });
 }
 

@@ -1,8 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { createSource, enableCdc, waitForCapture } from '../../support/databases.js';
-import { onBabelfish, probing } from './helpers.js';
+import { isAtLeast, probing, runsCdcTests } from './helpers.js';
 
 const ORDER = 'ORDER BY __$start_lsn, __$command_id, __$seqval, __$operation';
+const itInOrder = it.runIf(isAtLeast('2012'));
 const [MIN, MAX] = [`sys.fn_cdc_get_min_lsn('dbo_t')`, 'sys.fn_cdc_get_max_lsn()'];
 
 async function captured(columns: string, rows: string, changes: string) {
@@ -14,8 +15,8 @@ async function captured(columns: string, rows: string, changes: string) {
   return source;
 }
 
-describe.skipIf(onBabelfish)('Change Data Capture', () => {
-  it('withholds computed columns, and large values that did not change', async () => {
+describe.runIf(runsCdcTests)('Change Data Capture', () => {
+  itInOrder('withholds computed columns, and large values that did not change', async () => {
     const source = await captured(
       'n int, twice AS n * 2, old text, long varchar(max)',
       `(1, 1, 'o', 'l')`,
@@ -27,7 +28,7 @@ describe.skipIf(onBabelfish)('Change Data Capture', () => {
     expect(await source.errorOf('TRUNCATE TABLE t')).toBe(4711);
   });
 
-  it('records a change of key as deletes, then inserts, which share sequence values', async () => {
+  itInOrder('records a change of key as deletes, then inserts, which share sequence values', async () => {
     const source = await captured('n int', '(1, 0), (2, 0)', 'UPDATE t SET id = id + 1');
     expect(await source.lines(`SELECT __$operation, id FROM cdc.dbo_t_CT ${ORDER}`)).toEqual([
       '1|1',

@@ -7,7 +7,7 @@ import { connectToSource, driverConfig, sourceEngine } from '../../support/datab
 import { hasTool } from '../../support/tools.js';
 import { changeUrl, sharedServer } from '../../support/urls.js';
 import { startStandIn } from '../index.js';
-import { onBabelfish, sharedSource } from './helpers.js';
+import { isAtLeast, onBabelfish, sharedSource } from './helpers.js';
 
 async function poolFor(url: string, options = {}) {
   const config = driverConfig(url);
@@ -80,7 +80,7 @@ describe.skipIf(onBabelfish)('the protocol', () => {
     expect(await level()).toBe(5);
   });
 
-  it('streams an endless result until it is cancelled', async () => {
+  it.runIf(isAtLeast('2022'))('streams an endless result until it is cancelled', async () => {
     const pool = await poolFor(source.url);
     const request = Object.assign(pool.request(), { stream: true });
     void request.query('SELECT value FROM GENERATE_SERIES(1, 2000000000)');

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { createSource } from '../../support/databases.js';
-import { onBabelfish, probing, sharedSource } from './helpers.js';
+import { isAtLeast, onBabelfish, probing, sharedSource, skipNewerSyntax } from './helpers.js';
 
 const SHOP = `
   CREATE TABLE customer (id int IDENTITY(10, 5) PRIMARY KEY, code char(3) NOT NULL UNIQUE, city varchar(10) DEFAULT 'Oslo');
@@ -142,7 +142,7 @@ const CHANGES = [
 
 const REFUSALS = [
   [`INSERT customer (code) VALUES ('A ')`, 2627],
-  [`INSERT customer (code) VALUES ('long')`, 2628],
+  [`INSERT customer (code) VALUES ('long')`, isAtLeast('2019') ? 2628 : 8152],
   ['INSERT customer DEFAULT VALUES', 515],
   [`INSERT customer (id, code) VALUES (1, 'x')`, 544],
   ['INSERT invoice VALUES (9, 99, 1)', 547],
@@ -164,6 +164,7 @@ const REFUSALS = [
 
 describe.skipIf(onBabelfish)('statements', () => {
   const source = sharedSource(SHOP);
+  skipNewerSyntax();
 
   it.each(QUERIES)('%s', async (query, expected) => {
     expect(await source.lines(query)).toEqual(expected);
@@ -193,7 +194,7 @@ describe.skipIf(onBabelfish)('statements', () => {
     ).toEqual(['0|1']);
   });
 
-  it('finds by an index what it finds without one', async () => {
+  it.runIf(isAtLeast('2022'))('finds by an index what it finds without one', async () => {
     await source.run(`
       SELECT value % 7 - 3 AS a, CAST(CHAR(65 + value % 5 + value % 2 * 32) AS varchar(2)) AS b, value AS c INTO heap FROM GENERATE_SERIES(1, 5000);
       SELECT * INTO keyed FROM heap; CREATE UNIQUE CLUSTERED INDEX k ON keyed (a, b, c)`);

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { onBabelfish, sharedSource } from './helpers.js';
+import { onBabelfish, sharedSource, skipNewerSyntax } from './helpers.js';
 
 const bytes = (hex: string) => Buffer.from(hex, 'hex');
 const LINE = 'E610000001148716D9CEF7D34740D7A3703D0A975EC08716D9CEF7D34740CBA145B6F3955EC0';
@@ -166,6 +166,7 @@ const ERRORS = [
 
 describe.skipIf(onBabelfish)('values', () => {
   const source = sharedSource();
+  skipNewerSyntax();
   const stored = async (type, literal, read) => {
     const [{ value }] = await source.query(
       `DECLARE @t TABLE (c ${type}); INSERT @t VALUES (${literal}); SELECT ${read} AS value FROM @t`,

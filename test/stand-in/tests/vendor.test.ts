@@ -1,15 +1,18 @@
 import { beforeAll, describe, expect, it } from 'vitest';
+import { cleanUpLater } from '../../support/cleanup.js';
 import {
   connectToSource,
   createLogin,
   createSource,
   enableCdc,
+  enableChangeTracking,
   sourceSupports,
   waitForCapture,
 } from '../../support/databases.js';
 import { numbers } from '../../support/numbers.js';
-import { ownServer } from '../../vendor/harness.js';
-import { onBabelfish, probing, sharedSource } from './helpers.js';
+import { sharedServer } from '../../support/urls.js';
+import { startStandIn } from '../index.js';
+import { onBabelfish, probing, runsCdcTests, sharedSource } from './helpers.js';
 
 describe.skipIf(onBabelfish)('views, synonyms, masks and languages', () => {
   const source = sharedSource(`
@@ -41,6 +44,13 @@ describe.skipIf(onBabelfish)('views, synonyms, masks and languages', () => {
     ]).toEqual([229, 5313]);
   });
 
+  it('takes a synonym in CHANGETABLE, and refuses a synonym for a synonym', async () => {
+    await enableChangeTracking(source, ['card']);
+    await source.run('CREATE SYNONYM chained FOR dbo.pass; UPDATE card SET price = price');
+    expect(await source.lines('SELECT id FROM CHANGETABLE(CHANGES pass, 0) c')).toEqual(['1']);
+    expect(await source.errorOf('SELECT id FROM chained')).toBe(470);
+  });
+
   it("reads dates in the login's language", async () => {
     const login = await asLogin([], 'DEFAULT_LANGUAGE = German');
     const month = `SELECT @@LANGUAGE AS l, MONTH(CAST('01.02.2024' AS datetime)) AS m`;
@@ -62,7 +72,16 @@ describe.skipIf(onBabelfish)('views, synonyms, masks and languages', () => {
     ]);
   });
 
-  it('loses in CDC the letters that the code page of the database lacks', async () => {
+  it.runIf(sourceSupports.masks)('masks results of computed columns, and what INSERT copies', async () => {
+    await source.run(`CREATE TABLE wage (n int MASKED WITH (FUNCTION = 'default()'), twice AS n * 2);
+      CREATE TABLE copied (n int); INSERT wage VALUES (21)`);
+    const login = await asLogin(['SELECT ON wage', 'INSERT ON copied']);
+    await login.run('INSERT copied SELECT n FROM wage');
+    expect(await login.lines('SELECT twice FROM wage')).toEqual(['0']);
+    expect(await source.lines('SELECT twice, copied.n FROM wage, copied')).toEqual(['42|0']);
+  });
+
+  it.runIf(runsCdcTests)('loses in CDC the letters that the code page of the database lacks', async () => {
     const own = probing(await createSource());
     await own.run('CREATE TABLE word (w varchar(9) COLLATE Cyrillic_General_CI_AS PRIMARY KEY)');
     await enableCdc(own, ['word']);
@@ -90,8 +109,10 @@ describe.skipIf(onBabelfish)('views, synonyms, masks and languages', () => {
 describe('a stand-in for an old version', () => {
   const started = {};
   beforeAll(async () => {
-    for (const version of ['2008R2', '2014', '2016', '2019', '2025'])
-      started[version] = await ownServer({ version });
+    for (const version of ['2008R2', '2014', '2016', '2019', '2025']) {
+      started[version] = await startStandIn({ postgresUrl: sharedServer('TARGET'), version });
+      cleanUpLater(started[version].stop);
+    }
   });
 
   it.each([
@@ -109,5 +130,21 @@ describe('a stand-in for an old version', () => {
     const errorOn = async (name) =>
       probing(await connectToSource(started[name].url, { appName: 'any' })).errorOf(sql);
     expect([await errorOn(version), await errorOn('2025')]).toEqual([number, 'no error']);
+  });
+
+  it.each([
+    ['2014', '2024-01-01 00:00:00.8570000|1', 8152],
+    ['2016', '2024-01-01 00:00:00.8566667|0', 8152],
+    ['2019', '2024-01-01 00:00:00.8566667|0', 2628],
+  ])('%s widens a datetime to %s, and refuses long text with %i', async (version, widened, number) => {
+    const own = probing(await createSource({ server: started[version].url }));
+    await own.run(
+      `CREATE TABLE t (at datetime PRIMARY KEY, c char(1)); INSERT t (at) VALUES ('20240101 00:00:00.857')`,
+    );
+    const equal = `SELECT COUNT(*) FROM t WHERE at = CAST('20240101 00:00:00.857' AS datetime2)`;
+    expect(
+      await own.lines(`SELECT CAST(CAST(at AS datetime2) AS varchar) AS at, (${equal}) AS n FROM t`),
+    ).toEqual([widened]);
+    expect(await own.errorOf(`UPDATE t SET c = 'ab'`)).toBe(number);
   });
 });

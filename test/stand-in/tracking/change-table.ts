@@ -7,7 +7,7 @@ import { asInt, takes } from '../query/functions/arguments.js';
 import { visibleObject } from '../query/functions/metadata.js';
 import { cached, coerce, derive, evaluate, type Relation, type Scope } from '../query/scope.js';
 import { inBatches } from '../query/select.js';
-import { findOrFail } from '../query/sources.js';
+import { baseOf, findOrFail } from '../query/sources.js';
 import { assertUnchanged, scan } from '../storage/rows.js';
 import { AFTER, ascending, rowKey } from '../values/order.js';
 import { BIGINT, INT } from '../values/types.js';
@@ -40,7 +40,7 @@ function fold(known, row) {
 export function changeTable(node, scope: Scope): Relation {
   const { session } = scope.context;
   if (node.mode !== 'CHANGES') unknown('CHANGETABLE(VERSION ...)');
-  const table = findOrFail(scope.context, node.path);
+  const table = baseOf(findOrFail(scope.context, node.path), scope.context);
   if (table.kind !== 'table')
     fail(
       22107,

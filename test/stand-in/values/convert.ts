@@ -22,6 +22,8 @@ export interface Conversion {
   explicit?: boolean;
   style?: number;
   dateFormat?: string;
+  /** The database's compatibility level. */
+  level?: number;
   /** Called instead of silently cutting text or bytes. */
   onTruncation?: (kept: string) => never;
 }
@@ -105,6 +107,10 @@ function toNumber(from: Type, to: Type, how: Conversion) {
   return (value) => fit(rescale(BigInt(value), from.scale, to.scale, truncate));
 }
 
+/** Below level 130, a datetime becomes a datetime2 by the milliseconds that it shows, not by its exact tick. */
+export const roundsTicks = (from: Type, to: Type, { level }: Conversion) =>
+  level < 130 && from.name === 'datetime' && to.name === 'datetime2';
+
 function toTime(from: Type, to: Type, how: Conversion) {
   const fit = (local, offset?) =>
     fitMoment(local, to, offset) ??
@@ -126,6 +132,7 @@ function toTime(from: Type, to: Type, how: Conversion) {
   }
   if (from.kind === 'binary') unknown(`how to convert binary to ${to.name}`);
   if (from.kind !== 'time' || [from.name, to.name].sort().join() === 'date,time') refuse(from, to, how);
+  if (roundsTicks(from, to, how)) return (value) => fit(fitMoment(value, { ...to, scale: 3 }));
   return (value) => fit(localOf(value, from), from.name === 'datetimeoffset' ? offsetOf(value) : 0);
 }
 
