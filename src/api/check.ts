@@ -1,6 +1,7 @@
 import { asTwinsyncError, REACTIONS } from '../common/errors.js';
 import type { TwinSpec } from '../model/spec.js';
 import { Databases } from '../runtime/databases.js';
+import { probePooler } from '../runtime/pooler-probe.js';
 import { probeRedis } from '../runtime/redis-probe.js';
 import {
   type CheckedSource,
@@ -50,6 +51,9 @@ export async function check(options: Options = {}): Promise<CheckResult> {
         ...(await checkPipeline(pipeline, !redis, oversight)),
       })),
       redis && probeRedis(redis, Math.min(tuning.silenceTimeoutMs, REDIS_TIMEOUT_MS)).catch(fail),
+      ...[...new Set(databases.pipelines.map(({ target }) => target))].map(
+        async (target) => redis ?? probePooler(target).catch(fail),
+      ),
     ]);
     const all = [
       ...general,

@@ -33,8 +33,11 @@ export async function contextFor(
   };
 }
 
-export async function specsFor({ mappings }: Options, { mappingsDir }: Settings): Promise<TwinSpec[]> {
-  return typeof mappings === 'object' ? specsOf(mappings) : loadMappings(mappingsDir);
+export async function specsFor(
+  { mappings }: Options,
+  { mappingsDir, hashSecret }: Settings,
+): Promise<TwinSpec[]> {
+  return typeof mappings === 'object' ? specsOf(mappings, hashSecret) : loadMappings(mappingsDir, hashSecret);
 }
 
 /** Undefined, for all, where none is named. */

@@ -14,7 +14,7 @@ import {
   type Survey,
   survey,
 } from '../sync/lifecycle/survey.js';
-import type { Forecast, SampleChange } from '../verify/dry-run/forecast.js';
+import type { Forecast, SampleAdoption, SampleChange } from '../verify/dry-run/forecast.js';
 import { forecastGroup } from '../verify/dry-run/index.js';
 import { eachPipeline, type PipelineFailure } from '../verify/pipelines.js';
 import { inParallel, inspect, type Oversight } from '../verify/subject.js';
@@ -40,6 +40,8 @@ export interface TwinForecast {
   readonly overwritten: number;
   /** Up to three for each action. */
   readonly samples: readonly SampleChange[];
+  /** Up to three of the rows that would be adopted. */
+  readonly adoptions: readonly SampleAdoption[];
   readonly warnings: readonly Warning[];
   /** Why it would not catch up. */
   readonly problem?: Problem;
@@ -130,6 +132,7 @@ function resultOf({ decisions }: Survey, forecast: Forecast): Omit<TwinForecast,
     adopted,
     overwritten,
     samples: changes,
+    adoptions: forecast.adoptions,
     warnings: [...twin.warnings, ...restartWarning(decisions.get(twin.name)), ...forecast.adoptionWarnings],
     ...(problem && { problem }),
   };
@@ -142,6 +145,7 @@ function stopped(group: Group): Omit<TwinForecast, 'tenant'>[] {
     feed: null,
     ...nothing,
     samples: [],
+    adoptions: [],
     warnings: [],
     problem: error.toJSON(),
   }));

@@ -1,4 +1,5 @@
 import { TwinsyncError } from '../common/errors.js';
+import { findCauses, type ParkedCause } from '../monitor/causes.js';
 import { type Failure, type ParkedRow, parkedRowsOf } from '../monitor/report.js';
 import { readParked } from '../state/parked-report.js';
 import type { TwinRecord } from '../state/status.js';
@@ -13,17 +14,21 @@ export interface ListParkedOptions extends Options {
   readonly twins?: readonly string[];
   /** The most rows to list, up to 100,000. Default: 100. */
   readonly limit?: number;
+  /** Also reads the offending values, for which it needs the source and the mappings. */
+  readonly values?: boolean;
 }
 
 export interface ParkedList {
   /** How many rows are parked, listed or not. */
   readonly total: number;
+  /** All of them by cause, root causes first. */
+  readonly causes: readonly ParkedCause[];
   readonly rows: readonly ParkedRow[];
   /** Targets that could not be read, while others could. */
   readonly failures: readonly Failure[];
 }
 
-/** The rows that are set aside, and why. It needs neither the source nor the mappings, and writes nothing. */
+/** The rows that are set aside, and why. It needs only the target, and writes nothing. */
 export async function listParked(options: ListParkedOptions = {}): Promise<ParkedList> {
   const { limit = DEFAULT_LIMIT } = options;
   if (!Number.isInteger(limit) || limit < 0 || limit > MAX_LIMIT) {
@@ -33,8 +38,11 @@ export async function listParked(options: ListParkedOptions = {}): Promise<Parke
       `Give a whole number from 0 to ${MAX_LIMIT}.`,
     );
   }
-  const { twins, rows, failures } = await findParked(options, limit);
-  return { total: twins.reduce((sum, { parked }) => sum + parked, 0), rows, failures };
+  const { twins, causes, rows, failures } = await findParked(options, limit);
+  const total = twins.reduce((sum, { parked }) => sum + parked, 0);
+  if (!options.values || rows.length === 0) return { total, causes, rows, failures };
+  const { withValues } = await import('./parked-values.js');
+  return { total, causes, rows: await withValues(options, rows, causes), failures };
 }
 
 /** Syncs the twins that have parked rows, which reads each of those rows from the source again. */
@@ -60,12 +68,16 @@ export async function retryParked(options: SyncOptions = {}): Promise<SyncResult
 async function findParked(
   options: ListParkedOptions,
   limit: number,
-): Promise<{ twins: TwinRecord[]; rows: ParkedRow[]; failures: Failure[] }> {
+): Promise<{ twins: TwinRecord[]; causes: ParkedCause[]; rows: ParkedRow[]; failures: Failure[] }> {
   const isChosen = (name: string): boolean => !options.twins?.length || options.twins.includes(name);
   const { states, failures } = await readStates(options, async (known, db) => {
     const twins = known.filter(({ name, parked }) => parked > 0 && isChosen(name));
+    const causes = (await findCauses(db, known)).filter(({ twin }) => isChosen(twin));
+    // The rows of root causes must not be crowded out by those that wait for them.
+    const rank = ({ name }: TwinRecord): number => causes.findIndex(({ twin }) => twin === name);
+    twins.sort((one, other) => rank(one) - rank(other));
     const ids = twins.map(({ id }) => id);
-    return { known, twins, rows: parkedRowsOf(twins, await readParked(db, ids, { limit })) };
+    return { known, twins, causes, rows: parkedRowsOf(twins, await readParked(db, ids, { limit })) };
   });
   // A name may belong to a target that could not be read.
   if (failures.length === 0) {
@@ -76,6 +88,7 @@ async function findParked(
   }
   return {
     twins: states.flatMap(({ twins }) => twins),
+    causes: states.flatMap(({ causes }) => causes),
     rows: states.flatMap(({ rows }) => rows).slice(0, limit),
     failures,
   };

@@ -2,13 +2,13 @@ import { asTwinsyncError } from '../common/errors.js';
 import type { Failure } from '../monitor/report.js';
 import { Databases } from '../runtime/databases.js';
 import { readRecords, type TwinRecord } from '../state/status.js';
-import type { Queryable } from '../target/transaction.js';
+import type { Target } from '../target/connection.js';
 import { closing, contextFor, type Options } from './context.js';
 
 /** Reads the state of every tenant in every target, without the source. Throws where none can be read. */
 export async function readStates<State>(
   options: Options,
-  read: (records: readonly TwinRecord[], db: Queryable) => State | Promise<State>,
+  read: (records: readonly TwinRecord[], target: Target) => State | Promise<State>,
 ): Promise<{ states: State[]; failures: Failure[] }> {
   const { settings, logger } = await contextFor(options, { source: false });
   const databases = new Databases(settings, undefined, logger);

@@ -79,6 +79,8 @@ async function run(options: SyncOptions, again: boolean): Promise<SyncResult> {
   return closing(engine, options.signal, async () => {
     if (options.onProgress) void watchProgress(engine, options.onProgress);
     const ends = await Promise.allSettled(engine.tracks.map((track) => catchUp(engine, track)));
+    for (const { lane } of settings.alerts ? engine.tracks : [])
+      await (await import('../monitor/alerts.js')).alertOnce(lane.pipeline, settings, engine.signal);
     const failures = engine.tracks.flatMap(({ lane: { pipeline } }, at) => {
       const end = ends[at];
       if (end?.status !== 'rejected') return [];

@@ -1,5 +1,15 @@
 import type { DryRunResult, TwinForecast } from '../api/dry-run.js';
-import { columns, counted, indent, namedValues, paragraphs, rowLabel, table, twinLabel } from './format.js';
+import {
+  columns,
+  counted,
+  indent,
+  namedValues,
+  paragraphs,
+  rowLabel,
+  table,
+  twinLabel,
+  valueLabel,
+} from './format.js';
 import type { Paint } from './paint.js';
 import type { Report } from './runner.js';
 import { syncExitCode } from './sync-report.js';
@@ -27,13 +37,27 @@ function text({ outcome, ddl, twins, failures }: DryRunResult, paint: Paint): st
   );
 }
 
+function references({ references = {} }: TwinForecast['samples'][number]): string[] {
+  return Object.entries(references).map(
+    ([field, { table, match, exists }]) =>
+      `${field} → ${exists ? '' : 'new '}${table} (${match.map(valueLabel).join(', ')})`,
+  );
+}
+
 function samples(twin: TwinForecast, paint: Paint): string {
-  if (twin.samples.length === 0) return '';
+  if (twin.samples.length + twin.adoptions.length === 0) return '';
   const rows = twin.samples.map((one) => [
     one.action,
     one.table,
     rowLabel(one),
-    one.reason ?? paint('dim', namedValues(one.values)),
+    one.reason ?? paint('dim', [namedValues(one.values), ...references(one)].filter(Boolean).join(', ')),
   ]);
+  for (const { table, key, overwritten } of twin.adoptions)
+    rows.push([
+      'adopt',
+      table,
+      namedValues(key),
+      paint('dim', overwritten.length > 0 ? `overwrites ${overwritten.join(', ')}` : 'is equal already'),
+    ]);
   return `${paint('bold', twinLabel(twin))}, for example:\n${indent(columns(rows).join('\n'))}`;
 }

@@ -4,6 +4,7 @@ import { addCheck } from './commands/check.js';
 import { addDaemon } from './commands/daemon.js';
 import { addInit } from './commands/init.js';
 import { addParked } from './commands/parked.js';
+import { addPauseAndResume } from './commands/pause.js';
 import { addResync } from './commands/resync.js';
 import { addStatus } from './commands/status.js';
 import { addSync } from './commands/sync.js';
@@ -24,6 +25,7 @@ const COMMANDS = [
   addParked,
   addVerify,
   addResync,
+  addPauseAndResume,
 ];
 
 const CLOSING = `

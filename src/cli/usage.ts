@@ -25,7 +25,7 @@ export function usageError(command: Command, { code, message }: CommanderError):
       return usage(`"${pathOf(command)}" takes no arguments.`, help);
     case 'commander.missingArgument':
       return usage(
-        `"${pathOf(command)}" needs the name of a ${command.registeredArguments[0]?.name()}.`,
+        `"${pathOf(command)}" needs ${message.includes("'key'") ? 'a key' : 'the name of a twin'}.`,
         help,
       );
     case 'commander.optionMissingArgument':

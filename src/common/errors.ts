@@ -51,6 +51,8 @@ export const REACTIONS = {
   TOO_MANY_FAILURES: 'stop',
   MASS_DELETE: 'stop',
   HELD_UP: 'stop',
+  HOOK_FAILED: 'stop',
+  PAUSED: 'stop',
   OUTPUT_FAILED: 'stop',
   INTERNAL: 'stop',
 } as const satisfies Record<string, Reaction>;

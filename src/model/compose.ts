@@ -23,6 +23,8 @@ const TWIN_OPTIONS = [
     'sourceKey',
     'feed',
     'schedule',
+    'where',
+    'onChange',
     'onBadRow',
     'adopt',
     'renames',

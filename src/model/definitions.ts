@@ -35,6 +35,8 @@ export type Step =
   | { readonly name: 'trim' | 'trimEnd' }
   | { readonly name: 'zone'; readonly zone: string }
   | { readonly name: 'offsetMinutes' | 'utc' }
+  | { readonly name: 'hash'; readonly options: Options }
+  | { readonly name: 'redact'; readonly value: unknown }
   | { readonly name: 'nullIf'; readonly values: readonly unknown[] };
 
 export interface FieldDefinition {
@@ -54,6 +56,12 @@ export interface MixinDefinition {
 
 export type Companion =
   | { readonly is: 'history'; readonly target?: string }
+  | {
+      readonly is: 'outbox';
+      readonly target?: string;
+      readonly firstCopy: boolean;
+      readonly retentionMs?: number;
+    }
   | { readonly is: 'closure'; readonly target?: string; readonly parent: string };
 
 export interface FamilyInstance {

@@ -1,5 +1,5 @@
 import { FIELD, snapshot, type FieldDefinition, type Origin, type Schema, type Step } from './definitions.js';
-import type { UserFunction } from './definitions.js';
+import type { Options, UserFunction } from './definitions.js';
 import type { ValueKind } from './spec.js';
 
 /** The JS type of each kind. Decimals, 64-bit integers and times are strings, so that no digit is lost. */
@@ -63,6 +63,12 @@ export interface Field<Value> extends AnyField<Value> {
   zone(zone: string): Field<Value>;
   /** Gives a timestamptz as a timestamp in UTC, for a column that has no zone. */
   utc(): Field<Value>;
+  /** Gives 64 hex digits made from the value and TWINSYNC_HASH_SECRET. Letter case and trailing spaces do not count. */
+  hash(options?: { readonly caseSensitive?: boolean }): Field<string | Extract<Value, null>>;
+  /** Replaces every value but NULL: by default with `***`, zero, false or the first day of 1970. */
+  redact(
+    replacement?: Widened<NonNullable<Value>>,
+  ): Field<Widened<NonNullable<Value>> | Extract<Value, null>>;
   /** The offset of a timestamptz, in minutes east of UTC. */
   offsetMinutes(): Field<number | Extract<Value, null>>;
   /** Names the target column. */
@@ -162,6 +168,14 @@ class Builder {
 
   utc(): Builder {
     return this.#then({ name: 'utc' });
+  }
+
+  hash(options: Options = {}): Builder {
+    return this.#then({ name: 'hash', options });
+  }
+
+  redact(value?: unknown): Builder {
+    return this.#then({ name: 'redact', value });
   }
 
   onInsert(): Builder {

@@ -44,9 +44,12 @@ function layOut(twin: TwinDefinition): Layout {
     const laid = layTable(inner, own, tableBeside(place, own.option('target'), table, part), source);
     const softDelete =
       own.option('deletes') === undefined && laid.owns === 'rows' ? main.softDelete : laid.softDelete;
+    const keepsDeleted = (own.option('deletes') === undefined ? main : laid).keepsDeleted;
     const conditions = [...main.conditions, ...laid.conditions];
     const storesUtc = main.storesUtc || laid.storesUtc;
-    tables.push(...finish(inner, own, { ...laid, role: 'split', softDelete, storesUtc, conditions }));
+    tables.push(
+      ...finish(inner, own, { ...laid, role: 'split', softDelete, keepsDeleted, storesUtc, conditions }),
+    );
   }
   return { twin, settings, version: options.option('version'), tables };
 }
@@ -71,6 +74,7 @@ function layTable(context: SlotContext, options: Composition, table: TableName, 
     conditions: options.filters().map((filter) => ({ test: 'filter', place, filter, slots })),
     // Whether a row is deleted is for its owner to say.
     softDelete: owns === 'rows' ? softDelete : undefined,
+    keepsDeleted: options.option('deletes') === 'ignore',
     storesUtc: stored !== undefined && expectChoice(place, 'stored', stored, ['utc']) === 'utc',
     owns,
     indexes: options.indexes().map((index) => readIndex(place, index)),
@@ -121,6 +125,12 @@ function assertFitForKey(slot: Slot): void {
       'Use fields from the source.',
     );
   }
+  if (slot.candidates[0].field.steps.some(({ name }) => name === 'redact'))
+    throw badMapping(
+      slot.place,
+      'a redacted field is the same in every row, so it cannot be in key',
+      'Use .hash().',
+    );
   if (slot.candidates[0].field.onInsert)
     throw badMapping(slot.place, 'a field in key cannot be left to the application', 'Remove .onInsert().');
   if (slot.candidates[0].field.nullable) {
@@ -132,7 +142,7 @@ function assertFitForKey(slot: Slot): void {
   }
 }
 
-function assertSound({ name, key, slots, softDelete, owns, companions }: Table): void {
+function assertSound({ name, key, slots, softDelete, keepsDeleted, owns, companions }: Table): void {
   if ([...slots.values()].every(isStamp)) {
     throw badMapping(name, 'it has no fields', "Add some, as in fields: { code: t.text('CODE') }.");
   }
@@ -145,11 +155,13 @@ function assertSound({ name, key, slots, softDelete, owns, companions }: Table):
     throw badMapping(forNewRows.place, fault, 'Move it to the twin that owns the rows.');
   }
   if (owns === 'columns' && companions[0]) {
-    const fault = `a ${companions[0].is} table cannot follow rows that another twin inserts and deletes`;
+    const fault = `its ${companions[0].is} table cannot follow rows that another twin inserts and deletes`;
     throw badMapping(name, fault, 'Use that mixin in the twin that owns the rows.');
   }
   const needsKey =
-    (softDelete && 'a soft delete') ?? (owns === 'columns' ? "owns: 'columns'" : companions[0]?.is);
+    (softDelete && 'a soft delete') ??
+    (keepsDeleted ? "deletes: 'ignore'" : undefined) ??
+    (owns === 'columns' ? "owns: 'columns'" : companions[0]?.is);
   if (key.length === 0 && needsKey) {
     throw badMapping(
       name,
@@ -162,7 +174,9 @@ function assertSound({ name, key, slots, softDelete, owns, companions }: Table):
 function readSoftDelete(place: string, deletes: unknown = 'hard'): string | undefined {
   if (isPlainObject(deletes))
     return parseColumn(place, expectOptions(place, 'deletes', deletes, ['soft']).soft);
-  return expectChoice(place, 'deletes', deletes, ['hard', 'soft']) === 'soft' ? 'deleted_at' : undefined;
+  return expectChoice(place, 'deletes', deletes, ['hard', 'soft', 'ignore']) === 'soft'
+    ? 'deleted_at'
+    : undefined;
 }
 
 function readIndex(place: string, given: unknown): Index {

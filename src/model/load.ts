@@ -17,7 +17,7 @@ const RUN_INIT =
   'Run `twinsync init` to write mappings for your tables, or name their directory with --mappings.';
 
 /** Runs every mapping file under a directory, and gives the twins that they export or refer to. */
-export async function loadMappings(dir: string): Promise<TwinSpec[]> {
+export async function loadMappings(dir: string, hashSecret?: string): Promise<TwinSpec[]> {
   const root = findRoot(dir);
   const importFile = await createImporter();
   const seen = new Set<unknown>();
@@ -31,7 +31,7 @@ export async function loadMappings(dir: string): Promise<TwinSpec[]> {
   }
   if (twins.length === 0)
     throw new TwinsyncError('MAPPING_INVALID', `No file in ${dir} exports a twin.`, RUN_INIT);
-  return specsOf(twins);
+  return specsOf(twins, hashSecret);
 }
 
 function findRoot(dir: string): string {

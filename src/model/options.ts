@@ -1,5 +1,5 @@
 import type { AnyField, Literal } from './field.js';
-import type { FeedChoice } from './spec.js';
+import type { ChangeEvents, FeedChoice } from './spec.js';
 
 // The options of twins and mixins as the compiler sees them. Members that begin with `~` exist only for it.
 
@@ -17,6 +17,11 @@ type ValueOf<Field> = Field extends AnyField<infer Value> ? Value : never;
 
 export type RowOfFields<Own> = Plain<{
   -readonly [Name in keyof Own as Own[Name] extends Stamp ? never : Name]: ValueOf<Own[Name]>;
+}>;
+
+/** A row as the target has it. There, references hold ids, and stamps have values. */
+type StoredRow<Own> = Plain<{
+  [Name in keyof Own]: Own[Name] extends { map: unknown } ? ValueOf<Own[Name]> : unknown;
 }>;
 
 export type Override<Earlier, Later> = Plain<{
@@ -66,8 +71,8 @@ export interface TableOptions<Name, Row, Indexable = Name> {
   readonly key?: readonly Name[];
   /** Which rows belong in the target: a function of the mapped row, or a boolean field. */
   readonly filter?: ((row: Row) => boolean | null) | AnyField<boolean | null>;
-  /** A soft delete sets a timestamp column, by default `deleted_at`. */
-  readonly deletes?: 'hard' | 'soft' | { readonly soft: string };
+  /** A soft delete sets a timestamp column, by default `deleted_at`. With `ignore`, the row stays as it was. */
+  readonly deletes?: 'hard' | 'soft' | 'ignore' | { readonly soft: string };
   /** With `utc`, the times of writes and of soft deletes go into columns that have no zone as UTC. */
   readonly stored?: 'utc';
   readonly indexes?: readonly Index<Indexable>[];
@@ -128,6 +133,10 @@ export interface SharedOptions<Used, All, Cases, Split> extends TableOptions<
   readonly source?: string | { readonly query: string };
   /** The source columns that identify a row, where the source has no primary key. */
   readonly sourceKey?: readonly string[];
+  /** A T-SQL condition on the source's columns, as in `'YEAR >= 2020'`. Other rows never leave the source. */
+  readonly where?: string;
+  /** Runs in the transaction that wrote the changes, before it commits. If it throws, nothing is committed. */
+  readonly onChange?: (events: ChangeEvents<NoInfer<StoredRow<All>>>) => unknown;
   readonly use?: Used;
   /** How changes are found. The default is `auto`. */
   readonly feed?: FeedChoice;

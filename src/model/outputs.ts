@@ -31,6 +31,7 @@ export function planOutput(planner: Planner, laid: Table, fingerprints: TwinFing
     spec: {
       ...shared,
       fields,
+      keepsDeleted: laid.keepsDeleted,
       storesUtc: laid.storesUtc,
       accepts: test && { reads: test.reads, bind: test.bind },
       indexes: indexesOf(laid),
@@ -74,6 +75,8 @@ function indexesOf({ indexes, slots }: Table): IndexSpec[] {
 function planCompanion(laid: Table, fields: readonly FieldSpec[], companion: Companion): CompanionSpec {
   const table = tableBeside(laid.name, companion.target, laid.table, companion.is);
   if (companion.is === 'history') return { is: 'history', table };
+  if (companion.is === 'outbox')
+    return { is: 'outbox', table, firstCopy: companion.firstCopy, retentionMs: companion.retentionMs };
   const { parent } = companion;
   const field = fields.find(({ name }) => name === parent);
   if (field && parentOutput(field) === laid.name) return { is: 'closure', table, parent };

@@ -70,6 +70,7 @@ function planField(planner: Planner, declared: Slot, given: FieldDefinition, use
       choices,
       shapedLike,
       verbatim,
+      isHidden: steps.some(({ name }) => name === 'hash' || name === 'redact') || undefined,
       reads,
       bind,
     },

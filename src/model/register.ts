@@ -4,6 +4,7 @@ import { badMapping } from './faults.js';
 import { withFingerprints } from './fingerprint/fingerprinter.js';
 import { formerFingerprintOf } from './fingerprint/former.js';
 import { endsOf, twinFingerprints, type TwinFingerprints } from './fingerprint/twins.js';
+import { withHashSecret } from './hiding.js';
 import { layoutOf } from './layout.js';
 import { assertMirrorsFit, parentsFirst, planOutput } from './outputs.js';
 import { createPlanner } from './planner.js';
@@ -14,7 +15,11 @@ import { assertNamesFit } from './target-names.js';
 import type { AnyTwin } from './twin.js';
 
 /** Checks twins and flattens them, with those that they refer to. Each appears once, as its last extension. */
-export function specsOf(twins: readonly AnyTwin[]): TwinSpec[] {
+export function specsOf(twins: readonly AnyTwin[], hashSecret?: string): TwinSpec[] {
+  return withHashSecret(hashSecret, () => flatten(twins));
+}
+
+function flatten(twins: readonly AnyTwin[]): TwinSpec[] {
   const registry = new Registry(twins.map(expectTwin));
   assertNamesDiffer(registry.twins);
   const planner = createPlanner(registry);
@@ -34,10 +39,22 @@ function expectTwin(given: unknown, index: number): TwinDefinition {
 
 function specOf(planner: Planner, twin: TwinDefinition, fingerprints: TwinFingerprints): TwinSpec {
   const { settings, version, tables } = layoutOf(twin);
+  const { where, onChange } = settings;
+  if (onChange && tables.some(({ key }) => key.length === 0))
+    throw badMapping(
+      twin.name,
+      'onChange needs a key, but key is empty',
+      'Name the fields that identify a row.',
+    );
   const outputs = tables.map((table) => planOutput(planner, table, fingerprints));
   const specs = parentsFirst(outputs.map(({ spec }) => spec));
   assertMirrorsFit(specs);
-  const shared = { ...endsOf(twin), sourceKey: settings.sourceKey, version };
+  const shared = {
+    ...endsOf(twin),
+    sourceKey: settings.sourceKey,
+    version,
+    ...(where !== undefined && { where }),
+  };
   // The name of an output begins with that of its twin, which does not count.
   const partOf = (output: string | undefined): string | undefined => output?.slice(twin.name.length);
   const parts = outputs.map(({ spec, identity, matches }) => ({

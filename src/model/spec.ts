@@ -62,6 +62,8 @@ export interface ValueSpec extends Mapped {
   readonly choices?: readonly string[];
   /** The source column whose length, precision and collation still describe the value. */
   readonly shapedLike?: string;
+  /** It is hashed or redacted. */
+  readonly isHidden?: boolean;
   /** It gives the value of its one column as it is, or only trimmed. */
   readonly verbatim?: 'whole' | 'trim' | 'trimEnd';
   readonly reads: readonly string[];
@@ -154,6 +156,12 @@ export interface IndexSpec {
 /** A table that is kept beside an output's, in the same transaction. */
 export type CompanionSpec =
   | { readonly is: 'history'; readonly table: TableName }
+  | {
+      readonly is: 'outbox';
+      readonly table: TableName;
+      readonly firstCopy: boolean;
+      readonly retentionMs?: number;
+    }
   /** `parent` names a reference from the output to itself. */
   | { readonly is: 'closure'; readonly table: TableName; readonly parent: string };
 
@@ -169,6 +177,8 @@ export interface OutputSpec {
   readonly accepts?: { readonly reads: readonly string[]; readonly bind: Binder<boolean> };
   /** The column that marks a soft delete; absent for hard deletes. */
   readonly softDelete?: string;
+  /** A row stays when its source row is gone. */
+  readonly keepsDeleted: boolean;
   /** The times of writes and of soft deletes are in UTC where their columns have no zone. */
   readonly storesUtc: boolean;
   /** `columns`: it fills its columns in rows that another twin inserts and deletes. */
@@ -183,6 +193,28 @@ export interface OutputSpec {
   readonly keyFingerprint: string;
 }
 
+/** What one transaction did to one target row. */
+export interface RowChange<Row = Record<string, unknown>> {
+  readonly operation: 'insert' | 'update' | 'delete';
+  /** The fields of the twin's key. */
+  readonly key: Partial<Row>;
+  /** As it is in the target now, by field name. For a delete, as it was. */
+  readonly row: Row;
+  /** The fields that an update changed. Empty for the other operations. */
+  readonly changed: readonly string[];
+  /** `schema.table`, which tells apart the variants and split parts of a twin. */
+  readonly table: string;
+}
+
+export interface ChangeEvents<Row = Record<string, unknown>> {
+  readonly changes: readonly RowChange<Row>[];
+  /** Runs a statement in the transaction of the changes, and gives its rows. */
+  readonly query: <Result = Record<string, unknown>>(
+    sql: string,
+    values?: readonly unknown[],
+  ) => Promise<Result[]>;
+}
+
 export interface TwinSpec {
   readonly name: string;
   readonly file?: string;
@@ -193,6 +225,9 @@ export interface TwinSpec {
   readonly targetDatabase: string;
   readonly feed: FeedChoice;
   readonly schedule?: Schedule;
+  /** A T-SQL condition on the source's rows. */
+  readonly where?: string;
+  readonly onChange?: (batch: ChangeEvents) => unknown;
   readonly onBadRow: 'park' | 'stop';
   /** Whether a row that twinsync did not write may be taken over. Unset, that depends on the key. */
   readonly adopt?: boolean;

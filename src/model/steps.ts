@@ -8,6 +8,7 @@ import {
   expectText,
   functionThrew,
 } from './faults.js';
+import { planHash, planRedact } from './hiding.js';
 import {
   comparable,
   comparableLiteral,
@@ -103,6 +104,10 @@ function plan(place: string, step: Step, state: State): Planned {
       return planCheck(place, step, state);
     case 'nullIf':
       return planNullIf(place, step.values, state);
+    case 'hash':
+      return planHash(place, step.options, state);
+    case 'redact':
+      return planRedact(place, step.value, state);
     case 'trim':
     case 'trimEnd': {
       if (!state.loose) expectKind(place, step, state, 'text');

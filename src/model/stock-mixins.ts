@@ -1,3 +1,4 @@
+import { parseDuration } from '../common/time.js';
 import { badMapping, expectChoice, expectOptions } from './faults.js';
 import { createField, type AnyField, type Field } from './field.js';
 import { createMixin } from './mixin.js';
@@ -108,6 +109,31 @@ export function syncedAt(options: { readonly column?: string } = {}): Mixin<{ sy
 export function history(options: { readonly target?: string } = {}): Mixin {
   const { target } = checked('history', options, ['target']);
   return createMixin({ name: 'history', options: {}, companion: { is: 'history', target } });
+}
+
+interface OutboxOptions {
+  readonly target?: string;
+  /** With `false`, the rows of the first copy make no events. */
+  readonly firstCopy?: boolean;
+  /** How long events are kept, as in `'7d'`. By default, until you delete them. */
+  readonly retention?: string;
+}
+
+/** Records each insert, update and delete, by default in `<table>_outbox`, and sends a NOTIFY at the commit. */
+export function outbox(options: OutboxOptions = {}): Mixin {
+  const {
+    target,
+    firstCopy = true,
+    retention,
+  } = checked('outbox', options, ['target', 'firstCopy', 'retention']);
+  const retentionMs = typeof retention === 'string' ? parseDuration(retention) : undefined;
+  if (retention !== undefined && !retentionMs)
+    throw badMapping('outbox()', 'retention must be a length of time', "Write it like '12h' or '7d'.");
+  return createMixin({
+    name: 'outbox',
+    options: {},
+    companion: { is: 'outbox', target, firstCopy, retentionMs },
+  });
 }
 
 /** Keeps a closure table, by default `<table>_closure`. `parent` is the twin's reference to itself. */

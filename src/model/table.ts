@@ -51,6 +51,7 @@ export interface Table {
   readonly slots: Slots;
   readonly conditions: readonly Condition[];
   readonly softDelete?: string;
+  readonly keepsDeleted: boolean;
   readonly storesUtc: boolean;
   readonly owns: 'rows' | 'columns';
   readonly yieldsTo?: string;

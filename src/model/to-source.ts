@@ -137,6 +137,8 @@ function undo(place: string, { step, before }: Stage, value: unknown): unknown {
     case 'utc':
       return `${value as string}+00:00`;
     case 'offsetMinutes':
+    case 'hash':
+    case 'redact':
       return undefined;
     default:
       return value;

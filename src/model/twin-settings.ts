@@ -9,6 +9,9 @@ export type TwinSettings = Omit<TwinSpec, 'name' | 'file' | 'outputs' | 'fingerp
 
 export function readSettings(place: string, options: Composition): TwinSettings {
   const database = (name: string): string => expectText(place, name, options.option(name) ?? 'default');
+  const [where, onChange] = [options.option('where'), options.option('onChange')];
+  if (onChange !== undefined && typeof onChange !== 'function')
+    throw badMapping(place, 'onChange must be a function', 'Write async onChange({ changes, query }) { … }.');
   return {
     source: readSource(place, options.option('source')),
     sourceKey: readSourceKey(place, options.option('sourceKey')),
@@ -16,6 +19,9 @@ export function readSettings(place: string, options: Composition): TwinSettings 
     targetDatabase: database('targetDatabase'),
     feed: readFeed(place, options.option('feed')),
     schedule: readSchedule(place, options.option('schedule')),
+    where:
+      where === undefined ? undefined : expectText(place, 'where', where).replaceAll('\r\n', '\n').trim(),
+    onChange: onChange as TwinSpec['onChange'],
     onBadRow: expectChoice(place, 'onBadRow', options.option('onBadRow') ?? 'park', ['park', 'stop']),
     adopt: readSwitch(place, 'adopt', options.option('adopt')),
     renames: readSwitch(place, 'renames', options.option('renames')),

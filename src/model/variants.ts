@@ -167,7 +167,9 @@ function childTable({ draft }: Level, context: SlotContext, options: Options, ow
     slots: joined(new Map([[link.name, link]]), own),
     owns: 'rows',
     partitionBy: undefined,
-    companions: draft.companions.filter(({ is }) => is === 'history').map(() => ({ is: 'history' })),
+    companions: draft.companions
+      .filter(({ is }) => is !== 'closure')
+      .map((one) => ({ ...one, target: undefined })),
   };
 }
 

@@ -3,6 +3,7 @@ import { sleep } from '../common/time.js';
 import type { Engine } from '../runtime/engine.js';
 import type { Settings } from '../settings/types.js';
 import { isLoopback, NO_TOKEN, refusalOf } from './access.js';
+import { keepAlerting } from './alerts.js';
 import { History, SAMPLE_MS } from './history.js';
 import { metricsText } from './metrics.js';
 import { type Observation, Observer } from './observer.js';
@@ -21,14 +22,19 @@ const typed = (type: string, body: string): Reply => ({
 const canAdvance = ({ targetIsUp, schedulerIsUp, twins, advances }: Observation): boolean =>
   targetIsUp && schedulerIsUp && twins.some(({ record }) => !record.problem && advances.has(record.id));
 
+export interface Monitor extends Listener {
+  /** Turns to the engine that has taken the place of the last one. */
+  watch(engine: Engine): void;
+}
+
 /** Serves a daemon's status page, metrics and health. */
 export async function startMonitor(
   engine: Engine,
   settings: Settings,
   logger: Logger,
   address: Address,
-): Promise<Listener> {
-  const observer = new Observer(engine.tracks);
+): Promise<Monitor> {
+  let observer = new Observer(engine.tracks);
   const history = new History();
   const open = new Map<string, Route>([
     ['/healthz', () => ({ body: 'ok\n' })],
@@ -66,8 +72,13 @@ export async function startMonitor(
   if (!isLoopback(listener.boundTo) && !settings.statusToken) {
     logger.warn({ remedy: NO_TOKEN.remedy }, NO_TOKEN.message);
   }
-  void keepHistory(observer, history, engine.signal);
-  return listener;
+  const watch = ({ tracks, signal }: Engine): void => {
+    observer = new Observer(tracks);
+    void keepHistory(observer, history, signal);
+    for (const { lane } of settings.alerts ? tracks : []) void keepAlerting(lane.pipeline, settings, signal);
+  };
+  watch(engine);
+  return { ...listener, watch };
 }
 
 async function keepHistory(observer: Observer, history: History, signal: AbortSignal): Promise<void> {

@@ -4,6 +4,7 @@ import type { Track } from '../runtime/engine.js';
 import type { JobQueue, QueueDepth } from '../runtime/queue.js';
 import { type ParkedRecord, readParked } from '../state/parked-report.js';
 import { readRecords, type TwinRecord } from '../state/status.js';
+import { findCauses, type ParkedCause } from './causes.js';
 import { type ParkedRow, parkedRowsOf, statusesOf, type TwinStatus } from './report.js';
 
 /** How long a request waits for a database before it makes do with the last answer. */
@@ -62,12 +63,17 @@ class Probe<Answer> {
 /** Reads what the state says of a daemon's twins, whichever process did their work. */
 export class Observer {
   private readonly states = new Map<Track, Probe<TwinRecord[]>>();
+  private readonly causeProbes = new Map<Track, Probe<ParkedCause[]>>();
   private readonly depths = new Map<JobQueue, Probe<QueueDepth>>();
 
   constructor(private readonly tracks: readonly Track[]) {
     for (const track of tracks) {
       const { target, tenant } = track.lane.pipeline;
       this.states.set(track, new Probe(() => readRecords(target, tenant.name)));
+      this.causeProbes.set(
+        track,
+        new Probe(() => findCauses(target, this.states.get(track)?.last?.answer ?? [])),
+      );
       this.depths.set(track.queue, new Probe(() => track.queue.depth()));
     }
   }
@@ -87,6 +93,18 @@ export class Observer {
       return parkedRowsOf(own, await rows.catch((): ParkedRecord[] => []));
     });
     return (await Promise.all(reading)).flat().slice(0, limit);
+  }
+
+  /** Why rows of the twins are parked, from the targets that answer in time. */
+  async causes(twins: readonly TwinRecord[]): Promise<ParkedCause[]> {
+    const asked = [...this.states].filter(([, { last }]) =>
+      twins.some((twin) => isAmong(twin, last?.answer ?? [])),
+    );
+    const probes = asked.flatMap(([track]) => this.causeProbes.get(track) ?? []);
+    await Promise.all(probes.map((probe) => probe.refresh()));
+    return probes
+      .flatMap(({ last }) => last?.answer ?? [])
+      .filter((cause) => twins.some(({ name }) => name === cause.twin));
   }
 
   private async queueDepths(): Promise<Map<string, QueueDepth>> {

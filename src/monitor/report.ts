@@ -15,6 +15,7 @@ export const PHASES = [
   'stopped',
   'idle',
   'waiting',
+  'paused',
 ] as const;
 
 /**
@@ -25,7 +26,8 @@ export const PHASES = [
  * - `held`: a twin that it cannot run without has stopped;
  * - `stopped`: it cannot go on until somebody acts;
  * - `idle`: no daemon and no `sync once` advances it;
- * - `waiting`: it is outside the hours of its schedule.
+ * - `waiting`: it is outside the hours of its schedule;
+ * - `paused`: somebody has paused it.
  */
 export type Phase = (typeof PHASES)[number];
 
@@ -45,6 +47,7 @@ export interface TwinStatus {
   readonly syncedAt: string | null;
   /** Until the source discards changes that have not been read. Null where it never does. */
   readonly retentionLeftSeconds: number | null;
+  readonly pausedAt: string | null;
   /** The scan under way. */
   readonly scan: {
     readonly reason: string;
@@ -78,6 +81,8 @@ export interface ParkedRow extends Problem {
   readonly parkedAt: string;
   /** Null for a row that only the next scan can try again. */
   readonly retryAt: string | null;
+  /** On request: what the source holds now in the columns at fault. Null if the row is gone, or has no key. */
+  readonly values?: Readonly<Record<string, string | null>> | null;
 }
 
 /** A tenant's target that cannot be read or run. */
@@ -97,6 +102,10 @@ export function statusesOf(records: readonly TwinRecord[], ageMs = 0): TwinStatu
     // A copy takes its position when it starts.
     const positionAt = Math.max(syncedAt ?? record.registeredAt, scan && isCopy(record) ? scan.startedAt : 0);
     const { retentionSeconds } = description;
+    const retentionLeftSeconds =
+      retentionSeconds === null ? null : seconds(positionAt + retentionSeconds * 1000 - now);
+    const isRunningOut =
+      record.pausedAt !== null && (retentionLeftSeconds ?? 0) < (retentionSeconds ?? 0) / 2;
     return {
       tenant: record.tenant,
       twin: record.name,
@@ -107,8 +116,8 @@ export function statusesOf(records: readonly TwinRecord[], ageMs = 0): TwinStatu
       feedReason: description.feedReason,
       lagSeconds: seconds(now - (syncedAt ?? record.registeredAt)),
       syncedAt: syncedAt === null ? null : iso(syncedAt),
-      retentionLeftSeconds:
-        retentionSeconds === null ? null : seconds(positionAt + retentionSeconds * 1000 - now),
+      retentionLeftSeconds,
+      pausedAt: record.pausedAt === null ? null : iso(record.pausedAt),
       scan: scan && {
         reason: scan.reason,
         startedAt: iso(scan.startedAt),
@@ -122,7 +131,11 @@ export function statusesOf(records: readonly TwinRecord[], ageMs = 0): TwinStatu
       updated: counts.updated ?? 0,
       deleted: counts.deleted ?? 0,
       parked: record.parked,
-      warnings: [...description.warnings, ...record.rewritten.map(rewriteWarning)],
+      warnings: [
+        ...description.warnings,
+        ...record.rewritten.map(rewriteWarning),
+        ...(isRunningOut ? retentionWarning({ retentionLeftSeconds }) : []),
+      ],
       problem: problem && { ...problem, at: iso(record.problemAt ?? now) },
       verification: record.verification && { ...record.verification, at: iso(record.verifiedAt ?? now) },
     };
@@ -139,6 +152,7 @@ function isCopy({ scan, syncedAt }: TwinRecord): boolean {
 }
 
 function phaseOf(record: TwinRecord): Phase {
+  if (record.pausedAt !== null) return 'paused';
   if (record.stopped) return record.problem?.code === 'HELD_UP' ? 'held' : 'stopped';
   if (!record.advancing) return 'idle';
   if (!isOpen(record.description.schedule, record.now)) return 'waiting';
@@ -161,4 +175,22 @@ export function parkedRowsOf(records: readonly TwinRecord[], parked: readonly Pa
         retryAt: retryAt === null ? null : iso(retryAt),
       })),
   );
+}
+
+/** For a paused twin whose source discards changes after a while. */
+export function retentionWarning({
+  retentionLeftSeconds: left,
+}: Pick<TwinStatus, 'retentionLeftSeconds'>): Warning[] {
+  if (left === null) return [];
+  const remedy = 'No row is lost, but the whole table is then read again.';
+  if (left === 0) return [{ message: 'The source may have discarded changes that it has not read.', remedy }];
+  const deadline = `${iso(Date.now() + left * 1000)
+    .slice(0, 16)
+    .replace('T', ' ')} UTC`;
+  return [
+    {
+      message: `Unless it is resumed by ${deadline}, the source will discard changes that it has not read.`,
+      remedy,
+    },
+  ];
 }

@@ -12,6 +12,7 @@ import {
   type TableDesign,
 } from '../target/ddl.js';
 import { HISTORY_COLUMNS } from '../target/history.js';
+import { OUTBOX_COLUMNS } from '../target/outbox.js';
 import { labelOf, quoteTable } from '../target/sql.js';
 import { columnsOf, fieldOf, keyColumnsOf } from './fields.js';
 import { searchedByKey } from './key-index.js';
@@ -92,6 +93,12 @@ export class Designer {
       unique: primary,
       primary,
     });
+    if (companion.is === 'outbox')
+      return {
+        ...table,
+        columns: OUTBOX_COLUMNS,
+        indexes: [index(['id'], true), index(['transaction_id', 'id']), index(['created_at'])],
+      };
     if (companion.is === 'closure') {
       const id = this.typeOf(use.table, this.tables.identityOf(use.table)[0] ?? '');
       const ends = ['ancestor_id', 'descendant_id'];

@@ -1,8 +1,8 @@
 import { TwinsyncError } from '../common/errors.js';
 import { required } from '../common/required.js';
-import type { SourceRow } from '../common/values.js';
 import type { Locate, OutputSpec } from '../model/spec.js';
 import { packKey } from '../state/keys.js';
+import type { EventField } from '../state/touched.js';
 import { encoderFor } from '../target/encoding.js';
 import type { Layout } from '../target/rows.js';
 import { type Cell, type Cells, labelOf } from '../target/sql.js';
@@ -44,6 +44,10 @@ export function planOutput(context: PlanningContext, spec: OutputSpec, binding: 
     normalise: normaliser(matchings),
     keyLooseness: matchings.map(({ looseness }) => looseness),
     ...companionsOf(context, use, spec, layout),
+    eventFields:
+      use.twin.onChange || spec.companions.some(({ is }) => is === 'outbox')
+        ? eventFieldsOf(spec, layout)
+        : undefined,
     coOwners: [],
     columnWriters: [],
     links: [],
@@ -122,6 +126,16 @@ function referencesOf(context: PlanningContext, use: Use, layout: Layout, bindin
   });
 }
 
+function eventFieldsOf({ fields, key }: OutputSpec, { table }: Layout): EventField[] {
+  return fields.map((field) => ({
+    name: field.name,
+    columns: columnsOf(field).map((name) => columnIn(table, name)),
+    kind: 'kind' in field ? field.kind : undefined,
+    isKey: key.includes(field.name),
+    isCompared: field.is !== 'stamp' && !field.onInsert,
+  }));
+}
+
 function normaliser(matchings: readonly Matching[]): (cells: Cells) => string {
   return (cells) => packKey(matchings.map(({ fold }, at) => fold(cells[at] ?? '')));
 }
@@ -131,11 +145,12 @@ function companionsOf(
   use: Use,
   spec: OutputSpec,
   { table }: Layout,
-): Pick<OutputPlan, 'history' | 'closure'> {
+): Pick<OutputPlan, 'history' | 'closure' | 'outbox'> {
   const companions = spec.companions.map((companion) => {
     const design = designer.companion(use, companion);
     const shape = designer.shapeOf(design, () => design);
     if (companion.is === 'history') return { history: shape };
+    if (companion.is === 'outbox') return { outbox: { ...companion, table: shape } };
     const field = spec.fields.find(({ name }) => name === companion.parent);
     const [parent, ...more] = field?.is === 'ref' ? field.columns : [];
     if (field?.is !== 'ref' || parent === undefined || more.length > 0) {

@@ -39,6 +39,7 @@ export function shortCutsFor(outputs: readonly OutputPlan[], { key }: Selection,
     !spec.accepts &&
     !history &&
     !closure &&
+    !output.eventFields &&
     !table.maySkipWrites &&
     table.partitionedBy === null &&
     !layout.key[0]?.scope;

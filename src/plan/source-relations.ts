@@ -77,7 +77,7 @@ export async function findRelations(
 }
 
 /** Lets only a failure that may pass go on its way. */
-function unlessPassing(thrown: unknown): undefined {
+export function unlessPassing(thrown: unknown): undefined {
   if (reactionTo(asTwinsyncError(thrown)) === 'retry') throw thrown;
 }
 

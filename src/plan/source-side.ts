@@ -8,7 +8,7 @@ import type { Feed, Selection, Source, SourceCatalog, SourceRelation } from '../
 import { packKey } from '../state/keys.js';
 import type { SyncedWith } from '../state/synced-with.js';
 import { sameNames } from '../target/ddl.js';
-import { type Found, findRelations, type Home } from './source-relations.js';
+import { type Found, findRelations, type Home, unlessPassing } from './source-relations.js';
 import { followForeignKeys, type KeyOrders } from './foreign-keys.js';
 
 /** A twin held against its source. */
@@ -72,7 +72,12 @@ async function holdAgainstDatabase(
     const followed = noting(errors, () => followForeignKeys(spec, relation, sideOf));
     for (const [reference, order] of followed ?? []) keyOrders.set(reference, order);
     const columns = select(spec, relation, catalog, errors);
-    if (columns) {
+    if (columns && spec.where !== undefined)
+      await source.checkCondition(columns.selection).catch((thrown: unknown) => {
+        unlessPassing(thrown);
+        errors.push(asTwinsyncError(thrown));
+      });
+    if (columns && errors.length === 0) {
       const locate = Object.assign(columns.locate, { holdsSourceKey });
       selected.push({
         spec,
@@ -133,7 +138,7 @@ function select(
   const key = index ? index.columns.map(columnOf) : declared;
   const all = [...new Set([...key, ...columns.values()])];
   return {
-    selection: { relation, key, others: all.slice(key.length) },
+    selection: { relation, key, others: all.slice(key.length), where: spec.where },
     keyIsDeclared: key.length > 0 && !index,
     locate: (name) => ({ index: all.indexOf(columnOf(name)), column: columnOf(name) }),
   };

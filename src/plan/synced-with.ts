@@ -23,9 +23,9 @@ function typeText({ type, length, precision, scale, collation }: SourceColumn): 
 /** The tables that some outputs write or search, each with the columns that they use. */
 export function tablesUsedBy(outputs: readonly OutputPlan[]): [TargetTable, readonly TargetColumn[]][] {
   return outputs.flatMap(
-    ({ layout, history, closure, references }): [TargetTable, readonly TargetColumn[]][] => [
+    ({ layout, history, closure, outbox, references }): [TargetTable, readonly TargetColumn[]][] => [
       [layout.table, [...layout.columns, ...[layout.softDelete ?? []].flat()]],
-      ...[history ?? [], closure?.table ?? []]
+      ...[history ?? [], closure?.table ?? [], outbox?.table ?? []]
         .flat()
         .map((table): [TargetTable, TargetColumn[]] => [table, []]),
       ...references
@@ -41,6 +41,8 @@ export function tablesUsedBy(outputs: readonly OutputPlan[]): [TargetTable, read
 function syncedTables(outputs: readonly OutputPlan[]): Record<string, SyncedTable> {
   const tables = new Map<string, SyncedTable>();
   for (const [table, used] of tablesUsedBy(outputs)) {
+    // Its readers may empty it as they like.
+    if (outputs.some(({ outbox }) => outbox?.table === table)) continue;
     const { oid, files } = table.version ?? { oid: 0, files: {} };
     const columns = used.map(
       ({ name, number = 0, type, size, scale }) => [name, { number, type, size, scale }] as const,

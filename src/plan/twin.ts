@@ -23,16 +23,11 @@ export interface TwinContext extends PlanningContext {
 }
 
 /** All that a mapping says about how its jobs are run. */
-export function mappingHashOf({
-  name,
-  fingerprint,
-  feed,
-  onBadRow,
-  adopt,
-  renames,
-  schedule,
-}: TwinSpec): string {
-  return hashOf([name, fingerprint, feed, onBadRow, adopt, renames, ...(schedule ? [schedule] : [])]);
+export function mappingHashOf(spec: TwinSpec): string {
+  const { name, fingerprint, feed, onBadRow, adopt, renames, schedule, onChange } = spec;
+  // A worker that lacks the hook must not write rows without its effects.
+  const more = [...(schedule ? [schedule] : []), ...(onChange ? ['onChange'] : [])];
+  return hashOf([name, fingerprint, feed, onBadRow, adopt, renames, ...more]);
 }
 
 /** Notes what is wrong in `errors`, and then gives no plan. */
@@ -86,7 +81,12 @@ export function planTwin(
       identity.database.toLowerCase(),
       identity.guid,
     ]),
-    warnings: [...feed.warnings, ...(was ? newColumns(sourced, was) : []), ...narrowColumns(designer, spec)],
+    warnings: [
+      ...feed.warnings,
+      ...(was ? newColumns(sourced, was) : []),
+      ...narrowColumns(designer, spec),
+      ...exposedKeys(sourced),
+    ],
     rewritten: (known?.rewritten ?? []).filter(({ output, table, name }) =>
       outputs.some(
         ({ id, label, layout }) =>
@@ -126,6 +126,20 @@ function needsOf(
     }),
   ]);
   return [...new Set(needs)].filter((name) => name !== spec.name);
+}
+
+/** A row is read again by its source key, so the state must hold that as it is. */
+function exposedKeys({ spec, selection, locate }: SourcedTwin): Warning[] {
+  const hidden = spec.outputs.flatMap(({ fields }) =>
+    fields.flatMap((field) => (field.is === 'value' && field.isHidden ? field.reads : [])),
+  );
+  return selection.key
+    .filter((column) => hidden.some((name) => locate(name).column === column))
+    .map(({ name }) => ({
+      message: `${name} is hidden in the target's table, but it is the source key, which the schema twinsync holds as it is.`,
+      remedy:
+        "Keep that schema from the copy's users and out of its dumps, or give the twin another sourceKey.",
+    }));
 }
 
 /** Columns of twinsync's own tables that it would widen, if nothing of the application's stood on them. */

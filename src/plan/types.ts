@@ -5,12 +5,14 @@ import type { Feed, Selection, Source, Warning } from '../source/types.js';
 import type { Link } from '../state/links.js';
 import type { RewrittenColumn } from '../state/rewrites.js';
 import type { SyncedWith } from '../state/synced-with.js';
+import type { EventField } from '../state/touched.js';
 import type { CopyColumn } from '../target/binary/copy.js';
 import type { TargetColumn, TargetTable } from '../target/catalog.js';
 import type { Closure } from '../target/closure.js';
 import type { TableChange } from '../target/ddl.js';
 import type { Encoder } from '../target/encoding.js';
 import type { Looseness } from '../target/find.js';
+import type { Outbox } from '../target/outbox.js';
 import type { Layout } from '../target/rows.js';
 import type { Cell, Cells } from '../target/sql.js';
 
@@ -69,6 +71,9 @@ export interface OutputPlan {
   readonly keyLooseness: readonly Looseness[];
   readonly history?: TargetTable;
   readonly closure?: Closure;
+  readonly outbox?: Outbox;
+  /** What its change events show of a row. Absent where nobody wants any. */
+  readonly eventFields?: readonly EventField[];
   /** The outputs that compete with it for rows of its table, itself included. */
   coOwners: readonly OutputPlan[];
   /** The ids of the outputs that fill columns in its rows. */

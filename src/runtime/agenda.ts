@@ -1,6 +1,14 @@
-import { isResting, isScanning, type Member, needsDecision, scanDue } from '../sync/lifecycle/due.js';
+import {
+  isResting,
+  isScanning,
+  type Member,
+  needsDecision,
+  runnable,
+  scanDue,
+} from '../sync/lifecycle/due.js';
 import type { Pipeline } from '../plan/pipeline.js';
 import type { Group } from '../plan/types.js';
+import type { TwinState } from '../state/twins.js';
 import type { Job } from './job.js';
 
 /** A cursor has no cheap test for changes, and every window reads its overlap again, so it runs this much less often. */
@@ -13,11 +21,18 @@ export interface Agenda {
 }
 
 /** What a group's state calls for. */
-export function agendaFor(group: Group, all: readonly Member[], { tenant, tuning }: Pipeline): Agenda {
-  const members = all.filter((member) => !isResting(member, tuning));
+export function agendaFor(
+  group: Group,
+  states: ReadonlyMap<number, TwinState>,
+  { tenant, tuning }: Pipeline,
+): Agenda {
+  const members = runnable(group.twins, states).filter((member) => !isResting(member, tuning));
   const starting = members.filter((member) => needsDecision(member) || scanDue(member, tuning));
   const scanning = members.filter(({ state }) => state.pendingRanges.length > 0);
-  const uncopied = all.filter((member) => member.state.syncedAt === null && isResting(member, tuning));
+  const uncopied = group.twins.flatMap((twin) => {
+    const state = states.get(twin.id);
+    return state?.syncedAt === null && (state.isPaused || isResting({ twin, state }, tuning)) ? { twin } : [];
+  });
   const unfinished = new Set(
     [...starting, ...uncopied, ...members.filter(isScanning)].map(({ twin }) => twin.name),
   );

@@ -5,7 +5,7 @@ import type { Group } from '../plan/types.js';
 import { wakeAll } from '../state/parked.js';
 import { readRecords, type TwinRecord } from '../state/status.js';
 import { requestCatchUp, requestResync, type TwinState } from '../state/twins.js';
-import { mappingsDiffer } from '../sync/errors.js';
+import { mappingsDiffer, paused } from '../sync/errors.js';
 import { hasCaughtUp } from '../sync/lifecycle/due.js';
 import { errorsByTwin } from '../sync/lifecycle/findings.js';
 import { chosenGroups, isNamed } from '../sync/lifecycle/survey.js';
@@ -104,6 +104,7 @@ function obstacles(group: Group, states: ReadonlyMap<number, TwinState>): [strin
   for (const { id, name, currentMapping } of group.twins) {
     const state = states.get(id);
     if (state?.currentMapping !== currentMapping) found.push([name, mappingsDiffer(name).toJSON()]);
+    else if (state.isPaused) found.push([name, paused(name).toJSON()]);
     else if (state.problem && (state.stoppedUntil !== null || state.failures >= MAX_FAILURES))
       found.push([name, state.problem]);
   }

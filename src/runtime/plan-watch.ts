@@ -13,6 +13,7 @@ const SHARE_OF_TIME = 1 / 20;
 export class PlanWatch {
   private nextLookAt = 0;
   private foreignMappings = '';
+  private paused: readonly number[] = [];
 
   constructor(private readonly lane: Lane) {}
 
@@ -24,6 +25,10 @@ export class PlanWatch {
     );
     const own = members.filter(({ twin, state }) => state.currentMapping === twin.currentMapping);
     if (own.some(isOutdated)) return true;
+
+    const wasResumed = this.paused.some((id) => states.get(id)?.isPaused === false);
+    this.paused = [...states.values()].flatMap(({ id, isPaused }) => (isPaused ? id : []));
+    if (wasResumed) return true;
 
     // Another mapping may mean another process, or a state that has been dropped and made again. One look tells.
     const foreign = twins.flatMap(({ id, currentMapping }) => {
@@ -44,7 +49,7 @@ export class PlanWatch {
     if (now < Math.max(this.nextLookAt, plan.madeAt + LOOK_MS)) return false;
     const hasChanged = await haveChanged(
       this.lane.pipeline.target,
-      twins.flatMap(({ tables }) => tables),
+      twins.flatMap(({ id, tables }) => (states.get(id)?.isPaused ? [] : tables)),
     );
     this.nextLookAt = now + Math.max(LOOK_MS, (Date.now() - now) / SHARE_OF_TIME);
     return hasChanged;

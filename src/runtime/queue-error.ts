@@ -1,5 +1,7 @@
 import { messageOf, TwinsyncError } from '../common/errors.js';
 
+export const DROPS_SEARCH_PATH = 'its search path does not reach the server';
+
 /** A failure of the queue, which lives in Redis or in the target that `label` names. */
 export function queueError(cause: unknown, server: 'Redis' | 'PostgreSQL', label: string): TwinsyncError {
   const reason = messageOf(cause);
@@ -21,7 +23,8 @@ function redisRemedy(reason: string): string {
 
 /** BullMQ sets its search path as it connects. PgBouncer refuses that, or drops it. */
 function postgresRemedy(reason: string): string {
-  return /unsupported startup parameter|^function .* does not exist/.test(reason)
+  return /unsupported startup parameter|^function .* does not exist/.test(reason) ||
+    reason === DROPS_SEARCH_PATH
     ? 'Behind PgBouncer the queue needs Redis: set REDIS_URL, or connect to Postgres directly.'
     : 'See that the target user may create the schema twinsync_queue, or set REDIS_URL.';
 }

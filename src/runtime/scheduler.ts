@@ -4,7 +4,7 @@ import { rewriteWarning } from '../state/rewrites.js';
 import { readTwins, type TwinState } from '../state/twins.js';
 import type { Group } from '../plan/types.js';
 import { mappingsDiffer } from '../sync/errors.js';
-import { isStopped, type Member, runnable } from '../sync/lifecycle/due.js';
+import { isStopped, type Member } from '../sync/lifecycle/due.js';
 import { errorsByTwin } from '../sync/lifecycle/findings.js';
 import { chosenGroups } from '../sync/lifecycle/survey.js';
 import { agendaFor } from './agenda.js';
@@ -136,7 +136,7 @@ export class Scheduler {
     const jobs: Job[] = [];
     const toPoll = new Map<Group, readonly Member[]>();
     for (const group of open) {
-      const agenda = agendaFor(group, runnable(group.twins, states), lane.pipeline);
+      const agenda = agendaFor(group, states, lane.pipeline);
       jobs.push(...agenda.jobs);
       if (agenda.toPoll.length > 0) toPoll.set(group, agenda.toPoll);
     }

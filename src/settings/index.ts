@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { alertSettings } from './alerts.js';
 import { loadConfig } from './config-file.js';
 import { Connections } from './connections.js';
 import { oneOf } from './invalid.js';
@@ -28,6 +29,8 @@ export async function resolveSettings(options: SettingsOptions, need: Need = {})
   const located = await connections.main(redisUrl, 'REDIS_URL', config.redis, 'redis');
   const redis = located && (await connections.parse(located, redisEndpoint));
   const statusToken = (await variables.secret('TWINSYNC_STATUS_TOKEN'))?.text;
+  const hashSecret = (await variables.secret('TWINSYNC_HASH_SECRET'))?.text;
+  const alerts = await alertSettings(variables);
   const configuredMappings = config.mappings && resolve(folder, config.mappings);
 
   const settings: Settings = {
@@ -37,7 +40,9 @@ export async function resolveSettings(options: SettingsOptions, need: Need = {})
     tuning,
     logLevel: level ? oneOf(level.text, LOG_LEVELS, level.origin) : (config.logLevel ?? 'info'),
     statusToken,
-    redact: redactor([...connections.secrets, statusToken ?? '']),
+    hashSecret,
+    alerts,
+    redact: redactor([...connections.secrets, statusToken ?? '', hashSecret ?? '', alerts?.url ?? '']),
   };
   options.onSettings?.(settings);
   return settings;

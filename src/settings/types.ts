@@ -59,6 +59,13 @@ export interface ResolvedTuning extends Tuning {
   readonly given?: readonly (keyof Tuning)[];
 }
 
+export interface AlertSettings {
+  /** It is a secret, since whoever has a hook's address can post to it. */
+  readonly url: string;
+  /** How far beyond its expected lag a twin may be. */
+  readonly lagMs: number;
+}
+
 export interface Settings {
   readonly mappingsDir: string;
   readonly tenants: readonly Tenant[];
@@ -67,6 +74,8 @@ export interface Settings {
   readonly logLevel: 'debug' | 'info' | 'warn' | 'error' | 'silent';
   /** Guards the daemon's pages off loopback. */
   readonly statusToken: string | undefined;
+  readonly hashSecret: string | undefined;
+  readonly alerts: AlertSettings | undefined;
   /** Removes every password and token that the settings hold from a text. */
   readonly redact: (text: string) => string;
 }

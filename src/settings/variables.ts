@@ -21,10 +21,18 @@ export interface Variables {
   readonly inFile: readonly string[];
 }
 
-const SECRETS = ['SOURCE_URL', 'TARGET_URL', 'REDIS_URL', 'TWINSYNC_STATUS_TOKEN'];
+const SECRETS = [
+  'SOURCE_URL',
+  'TARGET_URL',
+  'REDIS_URL',
+  'TWINSYNC_STATUS_TOKEN',
+  'TWINSYNC_HASH_SECRET',
+  'TWINSYNC_ALERT_URL',
+];
 const KNOWN = [
   ...SECRETS.flatMap((name) => [name, `${name}_FILE`]),
   'TWINSYNC_LOG_LEVEL',
+  'TWINSYNC_ALERT_LAG',
   ...TUNING_SETTINGS.map((setting) => setting.variable),
 ];
 

@@ -12,8 +12,10 @@ import { Spool } from './spool.js';
 import { type Parameter, Parameters, withClauses } from './sql.js';
 import { isEncrypted, isInHandshake, requireEncryption } from './tds/driver-hook.js';
 import type { RawRows } from './tds/result-reader.js';
-import type { Selection, SourceRelation } from './types.js';
+import type { Selection } from './types.js';
 import { watchForSilence } from './watchdog.js';
+
+type Reads = Pick<Selection, 'relation' | 'where'>;
 
 export type Driver = typeof import('mssql');
 
@@ -124,13 +126,15 @@ export class Connection {
   }
 
   /** What must be sent for a statement that reads a relation. */
-  statementOn(relation: SourceRelation, sql: string): string {
-    return this.languageFor(relation) + withClauses(relation, sql);
+  statementOn(read: Reads, sql: string): string {
+    return this.languageFor(read) + withClauses(read.relation, sql);
   }
 
-  /** A mapping's query means the same for every login. A vendor's view may well count on the login's language. */
-  languageFor({ kind }: SourceRelation): string {
-    const isOwn = kind === 'query' && !this.endpoint.config().options?.language;
+  /** A mapping's own T-SQL means the same for every login. A vendor's view may well count on the login's language. */
+  languageFor({ relation: { kind }, where }: Reads): string {
+    const isOwn =
+      (kind === 'query' || (kind === 'table' && where !== undefined)) &&
+      !this.endpoint.config().options?.language;
     return isOwn && !/english$/i.test(this.server.language) ? 'SET LANGUAGE us_english;\n' : '';
   }
 
@@ -177,7 +181,7 @@ export class Connection {
       onProgress: () => this.packetsRead++,
     };
     this.streaming = true;
-    const [statement, began] = [this.statementOn(selection.relation, sql), performance.now()];
+    const [statement, began] = [this.statementOn(selection, sql), performance.now()];
     try {
       for await (const batch of streamResult(host, request, statement, spool.signal)) {
         this.pace.spend(batch.count, began);

@@ -102,7 +102,7 @@ async function byProcedure(
   const select = withClauses(relation, `SELECT ${listOf(names)} FROM ${relationSql(relation)} AS x`);
   const mode = browseMode === 0 ? '' : `, @browse_information_mode = ${browseMode}`;
   const records = await connection.records<DescribedRecord>(
-    `${connection.languageFor(relation)}EXEC sp_describe_first_result_set @tsql = ${parameters.add(select)}${mode}`,
+    `${connection.languageFor({ relation })}EXEC sp_describe_first_result_set @tsql = ${parameters.add(select)}${mode}`,
     parameters,
   );
   return records
@@ -126,7 +126,7 @@ function originOf(record: DescribedRecord): ColumnOrigin | undefined {
 async function byEmptyCopy(...[connection, relation, names]: Question): Promise<SourceColumn[]> {
   const copy = `SELECT TOP (0) ${listOf(names)} INTO #twinsync_columns FROM ${relationSql(relation)} AS x`;
   const [types, stored] = await connection.results<[TypeRecord, StoredColumn]>(
-    `${connection.statementOn(relation, copy)};
+    `${connection.statementOn({ relation }, copy)};
      ${columnsSql(`OBJECT_ID(N'tempdb..#twinsync_columns')`, 'tempdb.')};
      DROP TABLE #twinsync_columns`,
   );

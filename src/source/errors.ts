@@ -108,7 +108,7 @@ const BY_NUMBER_OR_CODE = new Map<number | string | undefined, Verdict>([
 ]);
 
 /** Errors in the text of a statement. They quote that text and never a row. */
-const COMPILE_ERRORS = new Set([102, 105, 156, 195, 209, 1033, 4104, 4121, 8155, 8156, 11501, 11529]);
+const COMPILE_ERRORS = new Set([102, 105, 156, 195, 209, 1033, 4104, 4121, 4145, 8155, 8156, 11501, 11529]);
 
 /** A failure of a request on an open connection. The driver's error is not kept, as it may quote a row. */
 export function readFailure(thrown: unknown, label: string): TwinsyncError {

@@ -1,6 +1,7 @@
 import type { Logger } from '../common/log.js';
 import type { SourceEndpoint, Tuning } from '../settings/types.js';
 import { readCatalog } from './catalog.js';
+import { checkCondition } from './condition.js';
 import type { Connection } from './connection.js';
 import { readCatalogSign, readIdentity } from './database.js';
 import { describeQuery, describeRelation } from './describe.js';
@@ -51,6 +52,7 @@ export function openSource(
     catalogSign: () => pool.borrow(readCatalogSign),
     describe: (relation) => pool.borrow((connection) => describeRelation(connection, relation)),
     describeQuery: (query) => pool.borrow((connection) => describeQuery(connection, query)),
+    checkCondition: (selection) => pool.borrow((connection) => checkCondition(connection, selection)),
     async chooseFeeds(requests) {
       const survey = await pool.borrow((connection) => surveyDatabase(connection, requests));
       return requests.map((request) => chooseFeed(survey, request));

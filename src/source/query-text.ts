@@ -10,12 +10,13 @@ export interface QueryParts {
 interface Token {
   readonly text: string;
   readonly at: number;
+  readonly depth: number;
 }
 
 const TOKEN = /--.*|\/\*|'(?:[^']|'')*'|"(?:[^"]|"")*"|\[(?:[^\]]|\]\])*\]|[\p{L}\p{N}_@#$]+|\S/gu;
 
-/** Those outside all parentheses, with the outermost parentheses themselves. */
-function outerTokens(sql: string): Token[] {
+/** In capitals, and without comments. A parenthesis has the depth of what is around it. */
+export function tokensOf(sql: string): Token[] {
   const tokens: Token[] = [];
   const pattern = new RegExp(TOKEN);
   let depth = 0;
@@ -24,7 +25,7 @@ function outerTokens(sql: string): Token[] {
     if (text === '/*') pattern.lastIndex = endOfComment(sql, match.index);
     if (text === '/*' || text.startsWith('--')) continue;
     if (text === ')') depth--;
-    if (depth === 0) tokens.push({ text: text.toUpperCase(), at: match.index });
+    tokens.push({ text: text.toUpperCase(), at: match.index, depth });
     if (text === '(') depth++;
   }
   return tokens;
@@ -41,7 +42,7 @@ function endOfComment(sql: string, start: number): number {
 }
 
 export function splitQuery(sql: string): QueryParts {
-  const tokens = outerTokens(sql);
+  const tokens = tokensOf(sql).filter(({ depth }) => depth === 0);
   const first = tokens.findIndex(({ text }) => text !== ';');
   const start = tokens[first]?.at ?? 0;
   const end = tokens[tokens.findLastIndex(({ text }) => text !== ';') + 1]?.at ?? sql.length;

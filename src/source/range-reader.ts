@@ -8,7 +8,7 @@ import type { Pool } from './pool.js';
 import { batchesOf, readingsOf, selectedColumns, selectSql } from './row-codec.js';
 import type { Snapshots } from './snapshots.js';
 import { Spool } from './spool.js';
-import { columnList, Parameters, relationSql, whereSql } from './sql.js';
+import { columnList, Parameters, rowsSql } from './sql.js';
 import type { Source } from './types.js';
 import { assertUnchanged } from './unchanged.js';
 
@@ -29,10 +29,10 @@ export function rangeReader(
     const readings = readingsOf(relation, selectedColumns(selection));
     const readOn = async (connection: Connection, spool: Spool): Promise<void> => {
       const parameters = new Parameters();
-      const where = whereSql(rangeConditions(key, range, parameters));
+      const rows = rowsSql(selection, rangeConditions(key, range, parameters));
       // Outside a snapshot, a scan of some other index could miss or repeat a row that an update moves within it.
       const order = connection.inSnapshot || key.length === 0 ? '' : ` ORDER BY ${columnList(key)}`;
-      const sql = selectSql(readings, `FROM ${relationSql(relation)} AS x${where}${order}`);
+      const sql = selectSql(readings, `FROM ${rows}${order}`);
       await connection.readInto(spool, selection, sql, parameters);
       onSeconds?.(connection.seconds.get(selection) ?? 0);
       // A column that changed its type under the read may have been cast with loss.

@@ -5,7 +5,7 @@ import { INTEGER_TYPES } from './exact-values.js';
 import { rangeConditions } from './key-conditions.js';
 import { keyText, NULL_IN_KEY } from './keys.js';
 import { allRows, readingsOf, streamRows } from './row-codec.js';
-import { columnList, columnSql, Parameters, quote, relationSql, whereSql } from './sql.js';
+import { columnList, columnSql, Parameters, quote, relationSql, rowsSql, whereSql } from './sql.js';
 import type { KeyRange, KeyText, Selection } from './types.js';
 
 /** Without an index each range may cost a pass over the whole relation. */
@@ -26,15 +26,12 @@ export async function cutRanges(
   return [null, ...bounds].map((after, index) => ({ after, upTo: bounds[index] ?? null }));
 }
 
-export async function assertKeyIsUnique(connection: Connection, { relation, key }: Selection): Promise<void> {
+export async function assertKeyIsUnique(connection: Connection, selection: Selection): Promise<void> {
+  const { relation, key } = selection;
   if (key.length === 0) return;
   // GROUP BY takes NULL as one value, as a unique index does. COUNT(*) would need the right to every column.
-  const repeats = await connection.records(
-    connection.statementOn(
-      relation,
-      `SELECT TOP (1) 1 AS found FROM ${relationSql(relation)} AS x GROUP BY ${columnList(key)} HAVING SUM(1) > 1`,
-    ),
-  );
+  const sql = `SELECT TOP (1) 1 AS found FROM ${rowsSql(selection)} GROUP BY ${columnList(key)} HAVING SUM(1) > 1`;
+  const repeats = await connection.records(connection.statementOn(selection, sql));
   if (repeats.length === 0) return;
   const names = key.map(({ name }) => name).join(', ');
   throw new TwinsyncError(

@@ -2,7 +2,7 @@ import type { SourceColumn, SourceRow, SourceValue } from '../common/values.js';
 import type { Connection } from './connection.js';
 import { declaredDecoder } from './declared-values.js';
 import { type Reading, readingOf } from './exact-values.js';
-import { columnSql, type Parameters, relationSql } from './sql.js';
+import { columnSql, type Parameters, rowsSql } from './sql.js';
 import { MalformedResult } from './tds/faults.js';
 import type { RawRows } from './tds/result-reader.js';
 import type { ValueDecoder } from './tds/values.js';
@@ -97,22 +97,16 @@ export function streamRows(
   return decoded(streamBatches(connection, selection, readings, rest, parameters));
 }
 
-/** Streams a selection's rows; `clauses` follows the FROM clause. */
+/** Streams those of a selection's rows that meet the conditions. */
 export function streamSelection(
   connection: Connection,
   selection: Selection,
-  clauses: string,
+  conditions: readonly string[],
   parameters: Parameters,
 ): AsyncGenerator<RowBatch> {
   const { relation } = selection;
   const readings = readingsOf(relation, selectedColumns(selection));
-  return streamBatches(
-    connection,
-    selection,
-    readings,
-    `FROM ${relationSql(relation)} AS x${clauses}`,
-    parameters,
-  );
+  return streamBatches(connection, selection, readings, `FROM ${rowsSql(selection, conditions)}`, parameters);
 }
 
 export async function allRows(batches: AsyncIterable<SourceRow[]>): Promise<SourceRow[]> {

@@ -2,7 +2,7 @@ import type { Connection } from './connection.js';
 import { keysCondition } from './key-conditions.js';
 import { keyIdentifier } from './keys.js';
 import { decoded, streamSelection } from './row-codec.js';
-import { chunksOf, Parameters, whereSql } from './sql.js';
+import { chunksOf, Parameters } from './sql.js';
 import type { KeyText, SourceSession } from './types.js';
 import { assertUnchanged } from './unchanged.js';
 
@@ -20,7 +20,7 @@ export function sessionOn(connection: Connection): SourceSession {
       for (const chunk of chunksOf(distinct, most)) {
         const parameters = new Parameters();
         const condition = keysCondition(selection.key, padded(chunk, most), parameters);
-        yield* decoded(streamSelection(connection, selection, whereSql([condition]), parameters));
+        yield* decoded(streamSelection(connection, selection, [condition], parameters));
       }
     },
     assertUnchanged: (selections) => assertUnchanged(connection, selections),

@@ -1,5 +1,5 @@
 import type { SourceColumn, TableName } from '../common/values.js';
-import type { SourceRelation } from './types.js';
+import type { Selection, SourceRelation } from './types.js';
 
 export type Parameter = string | number | bigint | Buffer;
 
@@ -56,6 +56,11 @@ export function distinctColumns(columns: readonly SourceColumn[]): SourceColumn[
 
 export function whereSql(conditions: readonly string[]): string {
   return conditions.length === 0 ? '' : ` WHERE ${conditions.map((one) => `(${one})`).join(' AND ')}`;
+}
+
+/** What follows FROM to give a selection's rows that meet some conditions, called `x`. */
+export function rowsSql({ relation, where }: Selection, conditions: readonly string[] = []): string {
+  return `${relationSql(relation)} AS x${whereSql(where === undefined ? conditions : [...conditions, `${where}\n`])}`;
 }
 
 export function chunksOf<Item>(items: readonly Item[], size: number): Item[][] {

@@ -47,6 +47,8 @@ export interface Selection {
   /** Empty for a table with no key, which can only be read whole. */
   readonly key: readonly SourceColumn[];
   readonly others: readonly SourceColumn[];
+  /** A T-SQL condition. A row that does not meet it counts as absent. */
+  readonly where?: string;
 }
 
 /** A key's exact values as text (binary in hex, and a reserved text for NULL), fit to be stored and given back. */
@@ -126,6 +128,8 @@ export interface Feed {
   readonly watches?: Watch;
   /** No index serves a look for changes. */
   readonly looksAtEveryRow?: boolean;
+  /** A row may come to meet the selection's condition, or cease to, with no change that the feed shows. */
+  readonly needsScans?: boolean;
   /** The selected columns of which the login gets only masks. */
   readonly masked?: readonly string[];
   /** Why this one, in a sentence. */
@@ -196,6 +200,8 @@ export interface Source {
   /** Gives a view or a synonym the columns that it returns now. */
   describe(relation: SourceRelation): Promise<SourceRelation>;
   describeQuery(query: string): Promise<SourceRelation>;
+  /** Throws MAPPING_INVALID unless the server accepts the selection's condition. */
+  checkCondition(selection: Selection): Promise<void>;
   /** One feed or one refusal (FEED_UNAVAILABLE) for each request, in a fixed number of queries. */
   chooseFeeds(requests: readonly FeedRequest[]): Promise<(Feed | Error)[]>;
   /** Positions from which a scan that starts afterwards misses nothing. */

@@ -83,7 +83,7 @@ const MIGRATIONS: readonly string[] = [
   ALTER TABLE twinsync.rematched REPLICA IDENTITY FULL;
   ALTER TABLE twinsync.twin DROP allowed, ADD project jsonb,
     ADD scan_seconds double precision, ADD scan_rests_until timestamptz,
-    ADD look_seconds double precision, ADD look_rests_until timestamptz;
+    ADD look_seconds double precision, ADD look_rests_until timestamptz, ADD paused_at timestamptz;
   ALTER TABLE twinsync.key_map DROP released, ADD rewritten text;
   CREATE TABLE twinsync.rewritten_column (output integer, table_name text NOT NULL, name text, PRIMARY KEY (output, name));
   ALTER TABLE twinsync.scan_range ADD keys_changed bigint NOT NULL DEFAULT 0,
@@ -100,7 +100,7 @@ const MIGRATIONS: readonly string[] = [
   CREATE TABLE twinsync.reread (twin integer, source_key text COLLATE "C", PRIMARY KEY (twin, source_key));
   INSERT INTO twinsync.reread SELECT twin, source_key FROM twinsync.parked WHERE problem IS NULL;
   DELETE FROM twinsync.parked WHERE problem IS NULL;
-  ALTER TABLE twinsync.parked DROP held, ALTER problem SET NOT NULL;
+  ALTER TABLE twinsync.parked DROP held, ALTER problem SET NOT NULL, ADD gives text[] COLLATE "C";
 
   CREATE UNLOGGED TABLE twinsync.worklist (
     twin integer, source_key text COLLATE "C", PRIMARY KEY (twin, source_key),
@@ -108,6 +108,13 @@ const MIGRATIONS: readonly string[] = [
     waits_for text NOT NULL, waits_key text COLLATE "C", gives text[] COLLATE "C" NOT NULL, woken boolean NOT NULL);
   CREATE INDEX ON twinsync.worklist (waits_for, waits_key);
   CREATE INDEX ON twinsync.worklist (twin) WHERE woken;
+
+  CREATE UNLOGGED TABLE twinsync.touched (
+    id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    output integer NOT NULL, target_key text COLLATE "C" NOT NULL, image jsonb);
+  CREATE INDEX ON twinsync.touched (output, target_key);
+
+  CREATE TABLE twinsync.alert (twin integer, trouble text, told_at timestamptz NOT NULL, PRIMARY KEY (twin, trouble));
 
   DROP TABLE twinsync.heartbeat;
   CREATE TABLE twinsync.heartbeat (

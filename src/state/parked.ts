@@ -16,7 +16,11 @@ export interface Failure {
   readonly spelledKey: string | null;
   readonly problem: Problem;
   readonly wait?: Wait;
+  /** What other rows may be waiting for that this one would give. By default, what the worklist says. */
+  readonly gives?: readonly Wait[];
 }
+
+export const waitText = ({ table, name }: Wait): string => `${table} ${name ?? ''}`;
 
 const WOKEN = `'-infinity'::timestamptz`;
 /** 5 seconds, doubling to about 20 minutes. */
@@ -32,11 +36,13 @@ export async function park(
 ): Promise<Set<string>> {
   const rows = await tx.query<{ key: string }>(
     `WITH saved AS (
-       INSERT INTO twinsync.parked AS p (twin, source_key, spelled_key, problem, waits_for, waits_key, attempts, retry_at)
-       SELECT $1, f.*, 1, ${retry ? backOff('0') : `'infinity'`}
-       FROM unnest($2::text[], $3::text[], $4::jsonb[], $5::text[], $6::text[]) f
+       INSERT INTO twinsync.parked AS p (twin, source_key, spelled_key, problem, waits_for, waits_key, attempts, retry_at, gives)
+       SELECT $1, key, spelled, problem, waits_for, waits_key, 1, ${retry ? backOff('0') : `'infinity'`},
+         coalesce(gives::text[], (SELECT w.gives FROM twinsync.worklist w WHERE w.twin = $1 AND w.source_key = key))
+       FROM unnest($2::text[], $3::text[], $4::jsonb[], $5::text[], $6::text[], $7::text[])
+         f (key, spelled, problem, waits_for, waits_key, gives)
        ON CONFLICT (twin, source_key) DO UPDATE SET problem = excluded.problem, waits_for = excluded.waits_for,
-         waits_key = excluded.waits_key, spelled_key = coalesce(excluded.spelled_key, p.spelled_key),
+         waits_key = excluded.waits_key, gives = excluded.gives, spelled_key = coalesce(excluded.spelled_key, p.spelled_key),
          attempts = p.attempts + (p.tried_at < now())::int, tried_at = now(), retry_at = ${backOff('p.attempts')}
        RETURNING source_key, attempts)
      SELECT source_key AS key FROM saved WHERE attempts = 1`,
@@ -47,6 +53,7 @@ export async function park(
       failures.map(({ problem: { code, message, remedy } }) => JSON.stringify({ code, message, remedy })),
       failures.map((failure) => failure.wait?.table),
       failures.map((failure) => failure.wait?.name),
+      failures.map(({ gives }) => gives && arrayLiteral(gives.map(waitText))),
     ],
   );
   return new Set(rows.map(({ key }) => key));

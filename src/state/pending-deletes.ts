@@ -13,16 +13,17 @@ import { reread } from './rereads.js';
 // - `blocked`: it cannot go yet, as far as this transaction has got;
 // - `parked`: it could not go when an earlier one ended;
 // - `foreign`: it is never removed, and is listed so that another spelling of its key can find it. It is the
-//   application's own during a first copy, or (with a source key) one that was soft-deleted.
+//   application's own during a first copy, or (with a source key) one that was soft-deleted or kept.
 
 /**
  * Why its source row no longer stands behind it, which decides who may take it over besides a row with its key:
  * - `deleted`: a new source row that needs one of its unique values;
  * - `renamed`: its own source row, which has another key now;
  * - `rekeyed`: its own source row and no other, since it is the twin's key that was edited;
- * - `unmatched`: nobody else, because the source key proves nothing.
+ * - `unmatched`: nobody else, because the source key proves nothing;
+ * - `excluded`: nobody else either. Its source row is still there, but a filter or a variant keeps it out of this table.
  */
-export type Cause = 'deleted' | 'renamed' | 'rekeyed' | 'unmatched';
+export type Cause = 'deleted' | 'renamed' | 'rekeyed' | 'unmatched' | 'excluded';
 
 export type RowKey = Omit<Entry, 'sourceKey'>;
 
@@ -88,7 +89,7 @@ export async function distrustSourceKeys(
 ): Promise<void> {
   await tx.execute(
     `UPDATE twinsync.leaving SET cause = 'unmatched'
-     WHERE output = ANY($1) AND cause <> 'unmatched' AND cause = coalesce($2, cause)`,
+     WHERE output = ANY($1) AND cause NOT IN ('unmatched', 'excluded') AND cause = coalesce($2, cause)`,
     [outputs, only],
   );
 }
@@ -255,6 +256,14 @@ export async function spareOwned(
        WHERE l.output = $1 AND l.claim = k.claim AND l.target_key = k.target_key)
      ${reread('SELECT output, source_key FROM kept WHERE output <> $1')}`,
     [output, owners],
+  );
+}
+
+/** For `deletes: 'ignore'`. The rows stay twinsync's, for the day their keys come back. */
+export async function keepDue(tx: Transaction, output: number): Promise<void> {
+  await tx.execute(
+    `UPDATE twinsync.leaving SET state = 'foreign' WHERE output = $1 AND state = 'due' AND cause <> 'excluded'`,
+    [output],
   );
 }
 

@@ -24,6 +24,8 @@ export interface TwinDescription {
     readonly table: string;
     readonly columns: readonly {
       readonly name: string;
+      /** Absent in what state format 1 stored. */
+      readonly field?: string;
       readonly from: readonly string[];
       readonly key: boolean;
       /** The table that it refers to. */
@@ -48,6 +50,7 @@ export interface RegisteredTwin {
   readonly position: Position | null;
   readonly scan: Scan | null;
   readonly resync: boolean;
+  readonly isPaused: boolean;
   /** Some running process schedules its jobs. */
   readonly advancing: boolean;
   /** A run that is still going was given `--accept-new-source` for it. */
@@ -86,7 +89,8 @@ export async function readRegistry(db: Queryable, tenant: string): Promise<Regis
   const isFormer = format === 1;
   const twins = await db.query<StoredTwin>(
     `SELECT id, name, basis AS stored, in_force AS "currentMapping", position, scan, resync,
-       ${isFormer ? 'NULL' : 'project'} AS project, ${isAdvancing(format)} AS advancing,
+       ${isFormer ? 'NULL' : 'project'} AS project, ${isFormer ? 'false' : 'paused_at IS NOT NULL'} AS "isPaused",
+       ${isAdvancing(format)} AS advancing,
        ${rewrittenColumns(format)} AS rewritten,
        (SELECT coalesce(json_object_agg(o.name, o.id), '{}') FROM twinsync.output o WHERE twin = t.id) AS outputs
      FROM twinsync.twin t WHERE tenant = $1`,

@@ -73,3 +73,12 @@ export async function* takeRereads(tx: Transaction, twin: number, size: number):
 export async function dropRereads(tx: Transaction, twin: number): Promise<void> {
   await tx.execute('DELETE FROM twinsync.reread WHERE twin = $1', [twin]);
 }
+
+export async function hasRereads(
+  db: Queryable,
+  twin: number,
+  sourceKeys: readonly string[],
+): Promise<boolean> {
+  const sql = 'SELECT FROM twinsync.reread WHERE twin = $1 AND source_key = ANY($2) LIMIT 1';
+  return (await db.query(sql, [twin, arrayLiteral(sourceKeys)])).length > 0;
+}

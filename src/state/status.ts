@@ -33,6 +33,7 @@ export interface TwinRecord {
   readonly problem: Problem | null;
   readonly problemAt: number | null;
   readonly stopped: boolean;
+  readonly pausedAt: number | null;
   /** Some running process schedules its jobs. */
   readonly advancing: boolean;
   readonly verification: Verification | null;
@@ -56,6 +57,7 @@ export async function readRecords(db: Queryable, tenant: string): Promise<TwinRe
        ${millis('scanned_at')} AS "scannedAt", ${millis('scan_ended_at')} AS "scanEndedAt",
        ${millis('succeeded_at')} AS "succeededAt", ${rewrittenColumns(format)} AS rewritten,
        json_build_object(${format === 1 ? '' : COSTS}) AS costs,
+       ${format === 1 ? 'NULL' : millis('paused_at')} AS "pausedAt",
        (SELECT json_build_object('total', count(*), 'done', count(rows_read), 'rowsRead', coalesce(sum(rows_read), 0))
         FROM twinsync.scan_range WHERE twin = t.id) AS ranges,
        (SELECT count(*)::float8 FROM twinsync.parked WHERE twin = t.id AND problem IS NOT NULL) AS parked,

@@ -48,6 +48,7 @@ export interface TwinState {
   readonly lookRestsUntil: number | null;
   /** A `sync once` is waiting for it. */
   readonly isAwaited: boolean;
+  readonly isPaused: boolean;
   /** Those of what it was synced with. */
   readonly digest: string | null;
   readonly seenAt: number | null;
@@ -71,7 +72,8 @@ export function readTwins(db: Queryable, ids: readonly number[]): Promise<TwinSt
        ${millis('statement_timestamp()')} AS now, ${millis('wanted_at')} AS "wantedAt",
        ${millis('synced_at')} AS "syncedAt", ${millis('scanned_at')} AS "scannedAt",
        ${millis('scan_ended_at')} AS "scanEndedAt", ${millis('scan_rests_until')} AS "scanRestsUntil",
-       ${millis('look_rests_until')} AS "lookRestsUntil", ${IS_AWAITED} AS "isAwaited", basis ->> 'digest' AS digest,
+       ${millis('look_rests_until')} AS "lookRestsUntil", ${IS_AWAITED} AS "isAwaited",
+       paused_at IS NOT NULL AS "isPaused", basis ->> 'digest' AS digest,
        (basis ->> 'seenAt')::float8 AS "seenAt",
        ARRAY(SELECT r.id::float8 FROM twinsync.scan_range r WHERE t.scan IS NOT NULL AND r.twin = t.id
              AND rows_read IS NULL ORDER BY r.id LIMIT ${RANGES_AHEAD}) AS "pendingRanges",
@@ -170,6 +172,15 @@ export async function requestCatchUp(tx: Transaction, ids: readonly number[]): P
     [ids, now],
   );
   return now;
+}
+
+/** A pause that holds already keeps its time. Whatever stopped a twin before it gets another try after it. */
+export async function setPaused(tx: Transaction, ids: readonly number[], isPaused: boolean): Promise<void> {
+  await tx.execute(
+    `WITH cleared AS (DELETE FROM twinsync.problem WHERE twin = ANY($1) AND NOT $2)
+     UPDATE twinsync.twin SET paused_at = CASE WHEN $2 THEN coalesce(paused_at, clock_timestamp()) END WHERE id = ANY($1)`,
+    [ids, isPaused],
+  );
 }
 
 export async function requestResync(tx: Transaction, ids: readonly number[]): Promise<void> {

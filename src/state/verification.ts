@@ -26,7 +26,8 @@ export async function nextToVerify(
 ): Promise<string | undefined> {
   const [next] = await db.query<{ name: string }>(
     `SELECT name FROM twinsync.twin t LEFT JOIN twinsync.verification v ON v.twin = t.id
-     WHERE id = ANY($1) AND synced_at IS NOT NULL AND (verified_at IS NULL OR verified_at <= ${after('-$2')})
+     WHERE id = ANY($1) AND synced_at IS NOT NULL AND paused_at IS NULL
+       AND (verified_at IS NULL OR verified_at <= ${after('-$2')})
        AND NOT EXISTS (SELECT FROM twinsync.verification WHERE twin = ANY($1) AND leased_until > now())
      ORDER BY verified_at NULLS FIRST, id LIMIT 1`,
     [twins, intervalMs],

@@ -1,7 +1,7 @@
 import { deserialize, serialize } from 'node:v8';
 import { arrayLiteral } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
-import type { Wait } from './parked.js';
+import { type Wait, waitText } from './parked.js';
 
 // Rows that failed for their order, kept for further tries within one transaction. They are in Postgres only so that
 // memory stays bounded. None is ever committed, so each transaction sees just its own.
@@ -15,8 +15,6 @@ export interface Listing {
   readonly gives: readonly Wait[];
   readonly transaction: string | undefined;
 }
-
-const textOf = ({ table, name }: Wait): string => `${table} ${name ?? ''}`;
 
 export async function addToWorklist(tx: Transaction, twin: number, rows: readonly Listing[]): Promise<void> {
   await tx.execute(
@@ -34,7 +32,7 @@ export async function addToWorklist(tx: Transaction, twin: number, rows: readonl
       rows.map((row) => row.wait.table),
       rows.map((row) => row.wait.name),
       rows.map((row) => row.transaction),
-      rows.map((row) => arrayLiteral(row.gives.map(textOf))),
+      rows.map((row) => arrayLiteral(row.gives.map(waitText))),
     ],
   );
 }

@@ -34,3 +34,7 @@ export function mappingsDiffer(twin: string): TwinsyncError {
     'Restart it with the mappings and the source of the daemon or `sync once` that started last.',
   );
 }
+
+export function paused(twin: string): TwinsyncError {
+  return new TwinsyncError('PAUSED', `${twin} is paused.`, `Run \`twinsync resume ${twin}\`.`);
+}

@@ -7,6 +7,7 @@ import { advanceSequences } from '../target/rows.js';
 import type { Transaction } from '../target/transaction.js';
 import { haveChanged } from '../target/versions.js';
 import { OutdatedPlan } from './errors.js';
+import { tellChanges } from './events.js';
 import { SetAside } from './set-aside.js';
 import { Tally } from './tally.js';
 
@@ -19,23 +20,29 @@ export interface Run {
   readonly tally: Tally;
   readonly setAside: SetAside;
   readonly stateOf: (twin: TwinPlan) => TwinState;
-  /** The outputs of the group's planned twins, by id. */
+  /** The group's planned twins that are not paused, parents first, and their outputs by id. */
+  readonly twins: readonly TwinPlan[];
   readonly outputs: ReadonlyMap<number, OutputPlan>;
+  /** The outputs that may have change events to tell. */
+  readonly touched: Set<OutputPlan>;
 }
 
 export async function beginRun(
   tx: Transaction,
   tuning: ResolvedTuning,
-  twins: readonly TwinPlan[],
+  planned: readonly TwinPlan[],
   states: readonly TwinState[],
 ): Promise<Run> {
   const byId = new Map(states.map((state) => [state.id, state]));
+  const twins = planned.filter(({ id }) => !byId.get(id)?.isPaused);
   return {
     tx,
     tuning,
     at: new Date(states[0]?.now ?? Date.now()).toISOString(),
     tally: new Tally(),
     setAside: await SetAside.open(tx, tuning, [...byId.keys()]),
+    twins,
+    touched: new Set(),
     stateOf: ({ id }) => required(byId.get(id), 'a state'),
     outputs: new Map(twins.flatMap(({ outputs }) => outputs.map((output) => [output.id, output]))),
   };
@@ -45,7 +52,9 @@ export async function beginRun(
  * The last step before the commit, because parallel ranges take turns from here on. It holds a lock on each table that
  * it wrote, so a table that is still as planned now was so for every write.
  */
-export async function endRun({ tx, tally }: Run, touched: readonly TwinPlan[]): Promise<void> {
+export async function endRun(run: Run, touched: readonly TwinPlan[]): Promise<void> {
+  const { tx, tally } = run;
+  await tellChanges(run);
   if (
     await haveChanged(
       tx,

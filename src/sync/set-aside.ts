@@ -97,11 +97,12 @@ export class SetAside {
         : one,
     );
     this.twinsWithRows.add(twin.id);
+    const fresh = await park(this.tx, twin.id, failures);
     await this.unlist(
       twin,
       failures.map(({ sourceKey }) => sourceKey),
     );
-    return park(this.tx, twin.id, failures);
+    return fresh;
   }
 
   async unlist(twin: TwinPlan, sourceKeys: readonly string[]): Promise<void> {

@@ -45,7 +45,8 @@ export async function compareBatch(
   });
   const refused = [...failed, ...unfit.map(({ row, error }) => ({ ...row, problem: error }))];
   for (const output of subject.recorded) {
-    found.push(await compareWithdrawn(tx, subject, output, await findEntries(tx, output.id, absentKeys)));
+    if (!output.spec.keepsDeleted)
+      found.push(await compareWithdrawn(tx, subject, output, await findEntries(tx, output.id, absentKeys)));
     for (const { sourceKey } of await findEntries(
       tx,
       output.id,

@@ -62,6 +62,7 @@ export async function confirm(
   let suspects = await look(subject, keys, findings, undefined);
   const needsScan = (): boolean =>
     twin.feed.kind === 'scan' ||
+    twin.feed.needsScans === true ||
     (!twin.feed.seesDeletes && [...suspects.values()].some(({ state }) => state === ABSENT));
   for (
     let round = 0;

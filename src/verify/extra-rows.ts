@@ -33,6 +33,8 @@ export async function findPlanted(
 ): Promise<void> {
   const { layout, label, normalise } = output;
   const { pipeline } = subject;
+  // A row that was kept may look like any other that no source row stands behind.
+  if (output.coOwners.some(({ spec }) => spec.keepsDeleted)) return;
   if (!subject.isOurs(layout.table) || !isComplete(subject, layout.table) || isLookedUp(pipeline, output))
     return;
   await readingTarget(subject, async (tx) => {

@@ -81,6 +81,8 @@ export class Patience {
     const { twin, pipeline, format } = this.subject;
     if (format !== STATE_FORMAT || !(await hasDaemon(pipeline.target, twin.id))) return undefined;
     const [state] = await readTwins(pipeline.target, [twin.id]);
-    return state?.stoppedUntil === null && state.currentMapping === twin.currentMapping ? state : undefined;
+    return state?.stoppedUntil === null && !state.isPaused && state.currentMapping === twin.currentMapping
+      ? state
+      : undefined;
   }
 }

@@ -11,6 +11,7 @@ import type { Cells } from '../target/sql.js';
 import { bisect } from '../sync/apply/bisect.js';
 import type { Pipeline } from '../plan/pipeline.js';
 import type { OutputPlan, TwinPlan } from '../plan/types.js';
+import { paused } from '../sync/errors.js';
 import { removeRows } from '../sync/finish/deletes.js';
 import { beginRun, endRun, type Run } from '../sync/run.js';
 import { type Mending, MOST_KEPT } from './findings.js';
@@ -23,7 +24,7 @@ const ATTEMPTS = 5;
 /** Runs `work` while no job can write for the twin's group. */
 async function underLock(
   { target, tuning }: Pipeline,
-  { group }: Verified,
+  { group, findings }: Verified,
   work: (run: Run) => Promise<void>,
 ): Promise<void> {
   const ids = group.twins.map(({ id }) => id);
@@ -42,6 +43,8 @@ async function underLock(
             'Run `twinsync sync once` with them first, or use those of the daemon.',
           );
         }
+        if (states.some(({ name, isPaused }) => isPaused && name === findings.twin.name))
+          throw paused(findings.twin.name);
         await lockRanges(tx, ids);
         const run = await beginRun(tx, tuning, group.twins, states);
         await work(run);

@@ -3,7 +3,7 @@ import { createSource, enableCdc, sourceSupports } from '../support/databases.js
 import { numbers } from '../support/numbers.js';
 import { collect, follow, open, select, settle } from './fixture.js';
 
-describe.skipIf(!sourceSupports.cdc)('a CDC backlog', () => {
+describe.skipIf(!sourceSupports.cdc || !sourceSupports.commandOrder)('a CDC backlog', () => {
   let database, source;
   beforeAll(async () => {
     database = await createSource();

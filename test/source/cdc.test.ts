@@ -48,7 +48,7 @@ describe.skipIf(!sourceSupports.cdc)('the CDC feed', () => {
     });
   });
 
-  it('reads a computed column from the table, and says so', async () => {
+  it.skipIf(!sourceSupports.commandOrder)('reads a computed column from the table, and says so', async () => {
     const follower = await start('line');
     expect(follower.feed.warnings[0].message).toContain('total');
     await database.run('UPDATE line SET q = 3; DELETE line WHERE id = 2');

@@ -32,12 +32,15 @@ describe.skipIf(!sourceSupports.minActiveRowversion)('the rowversion feed', () =
     expect(follower.rows()).toEqual([[1], [2]]);
   });
 
-  it.each(['rev', 'shown'])('reads only the row of %s that changed', async (name) => {
-    const follower = await follow(source, await select(source, name, ['id']), 'rowversion');
-    await database.run('UPDATE rev SET n = 1 WHERE id = 9');
-    expect((await follower.advance()).rows).toEqual([[9, 1]]);
-    expect((await follower.advance()).rows).toEqual([]);
-  });
+  it.each(sourceSupports.origins ? ['rev', 'shown'] : ['rev'])(
+    'reads only the row of %s that changed',
+    async (name) => {
+      const follower = await follow(source, await select(source, name, ['id']), 'rowversion');
+      await database.run('UPDATE rev SET n = 1 WHERE id = 9');
+      expect((await follower.advance()).rows).toEqual([[9, 1]]);
+      expect((await follower.advance()).rows).toEqual([]);
+    },
+  );
 
   it('advances an indexed table quietly while another is busy', async () => {
     const follower = await follow(source, await select(source, 'rev'), 'rowversion');

@@ -22,7 +22,7 @@ export function addDaemon(program: Command, runner: Runner): void {
     .action((flags: { port?: number; host?: string }, command: Command) =>
       runner.serve(command, async (options) => {
         const { daemon } = await import('../../api/daemon.js');
-        await daemon({ ...options, ...flags });
+        await daemon({ ...options, ...flags, reloadOn: 'SIGHUP' });
       }),
     );
 }

@@ -1,8 +1,18 @@
 import type { Command } from 'commander';
 import type { ParkedList } from '../../api/parked.js';
 import type { SyncResult } from '../../api/sync-once.js';
+import { subjectOf } from '../../monitor/causes.js';
 import { addAllowanceFlags, type AllowanceFlags, numberFlag } from '../flags.js';
-import { counted, digits, grouped, hanging, indent, paragraphs, twinLabel, valueLabel } from '../format.js';
+import {
+  counted,
+  digits,
+  hanging,
+  indent,
+  namedValues,
+  paragraphs,
+  twinLabel,
+  valueLabel,
+} from '../format.js';
 import { examples } from '../help.js';
 import type { Paint } from '../paint.js';
 import { showProgress } from '../progress.js';
@@ -25,11 +35,12 @@ export function addParked(program: Command, runner: Runner): void {
     .description('List the rows set aside, or retry them')
     .argument('[twin...]', 'Only these')
     .addOption(numberFlag('--limit', 'The most rows to list (default: 100)', 0, 100_000))
+    .option('--values', 'Also show the offending values, read from the source')
     .addHelpText(
       'after',
       examples(['parked Invoice', 'Which rows, and why'], ['parked retry', 'Try them all now']),
     )
-    .action((twins: string[], flags: { limit?: number }, command: Command) =>
+    .action((twins: string[], flags: { limit?: number; values?: boolean }, command: Command) =>
       runner.report(command, { text, exitCode }, async (options) => {
         const { listParked } = await import('../../api/parked.js');
         return listParked({ ...options, ...flags, twins });
@@ -51,21 +62,34 @@ function exitCode({ total, failures }: ParkedList): number {
   return failures.length > 0 ? EXIT.failed : total > 0 ? EXIT.rowsLeft : EXIT.done;
 }
 
-function text({ total, rows, failures }: ParkedList, paint: Paint): string {
-  const causes = grouped(rows, (row) => [row.tenant, row.twin, row.code, row.message]).map((same) => {
-    const [first] = same;
-    const keys = same.map(({ sourceKey, attempts, parkedAt }) => {
+function causeText(cause: ParkedList['causes'][number], rows: ParkedList['rows'], paint: Paint): string {
+  const { tenant, twin, code, message, isRoot, waiting } = cause;
+  const keys = rows
+    .filter(
+      (row) => row.tenant === tenant && row.twin === twin && row.code === code && row.message === message,
+    )
+    .map(({ sourceKey, attempts, parkedAt, values }) => {
       const history = `since ${parkedAt.slice(0, 16).replace('T', ' ')} UTC, ${counted(attempts, 'attempt')}`;
-      return `key ${sourceKey.map(valueLabel).join(', ')}  ${paint('dim', history)}`;
+      const shown =
+        values === undefined ? '' : `  ${values ? namedValues(values) : '(not found in the source)'}`;
+      return `key ${sourceKey.map(valueLabel).join(', ')}${shown}  ${paint('dim', history)}`;
     });
-    const title = `${paint('bold', twinLabel(first))}: ${counted(same.length, 'row')}, ${paint('yellow', first.code)}`;
-    const cause = hanging([title, first.message, first.remedy].join('\n'), paint.width);
-    return `${cause}\n${indent(indent(keys.join('\n')))}`;
-  });
+  const lines = [
+    `${paint('bold', twinLabel(cause))}: ${counted(cause.rows, 'row')}, ${paint('yellow', code)}`,
+    message,
+    isRoot ? cause.remedy : 'They only wait for other parked rows, and follow once those are mended.',
+    subjectOf(cause) && `About: ${subjectOf(cause)}.`,
+    waiting > 0 && `${counted(waiting, 'other row only waits', 'other rows only wait')} for these.`,
+  ];
+  const heading = hanging(lines.filter(Boolean).join('\n'), paint.width);
+  return keys.length > 0 ? `${heading}\n${indent(indent(keys.join('\n')))}` : heading;
+}
+
+function text({ total, causes, rows, failures }: ParkedList, paint: Paint): string {
   const shown = rows.length < total ? `; ${digits(rows.length)} shown (see --limit)` : '';
   const count = `${counted(total, 'row is', 'rows are')} parked${shown}. To try again now: twinsync parked retry`;
   return paragraphs(
-    ...causes,
+    ...causes.map((cause) => causeText(cause, rows, paint)),
     failureNotices(failures, paint),
     total > 0 ? count : failures.length === 0 && NONE,
   );

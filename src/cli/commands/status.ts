@@ -1,10 +1,12 @@
 import type { Command } from 'commander';
 import type { Status } from '../../api/status.js';
+import { TwinsyncError } from '../../common/errors.js';
+import { parseDuration } from '../../common/time.js';
 import type { Phase, TwinStatus } from '../../monitor/report.js';
-import { counted, duration, paragraphs, table, twinLabel } from '../format.js';
+import { counted, duration, paragraphs, some, table, twinLabel } from '../format.js';
 import { examples } from '../help.js';
 import type { Paint, Style } from '../paint.js';
-import { EXIT, type Runner } from '../runner.js';
+import { EXIT, type Report, type Runner } from '../runner.js';
 import { failureNotices, parkedHint, problemNotices, twinNotices } from '../twin-notices.js';
 
 const COLOURS: Record<Phase, Style> = {
@@ -16,22 +18,54 @@ const COLOURS: Record<Phase, Style> = {
   stopped: 'red',
   idle: 'yellow',
   waiting: 'dim',
+  paused: 'yellow',
 };
 
 export function addStatus(program: Command, runner: Runner): void {
   program
     .command('status')
     .description('Show how each twin stands')
+    .option('--max-lag <time>', 'Exit with 1 if a twin is further behind than this, such as 10m', parseMaxLag)
     .addHelpText(
       'after',
-      examples(['status', 'Needs only the target'], ['status --json', 'With every figure']),
+      examples(
+        ['status', 'Needs only the target'],
+        ['status --json', 'With every figure'],
+        ['status --max-lag 10m', 'For a monitor'],
+      ),
     )
-    .action((_flags: unknown, command: Command) =>
-      runner.report(command, { text, exitCode }, async (options) => {
-        const { status } = await import('../../api/status.js');
-        return status(options);
-      }),
+    .action(({ maxLag }: { maxLag?: number }, command: Command) =>
+      runner.report(
+        command,
+        maxLag === undefined ? { text, exitCode } : withMaxLag(maxLag),
+        async (options) => {
+          const { status } = await import('../../api/status.js');
+          return status(options);
+        },
+      ),
     );
+}
+
+function parseMaxLag(given: string): number {
+  const ms = parseDuration(given);
+  if (ms === undefined)
+    throw new TwinsyncError('USAGE', '--max-lag must be a length of time.', 'Write it like 90s, 10m or 2h.');
+  return ms / 1000;
+}
+
+/** A twin that nothing syncs falls behind as time passes, so the one test covers that too. */
+function withMaxLag(seconds: number): Report<Status> {
+  const late = ({ twins }: Status): TwinStatus[] => twins.filter(({ lagSeconds }) => lagSeconds > seconds);
+  return {
+    exitCode: (result) =>
+      late(result).length > 0 || result.twins.length === 0 ? EXIT.failed : exitCode(result),
+    text: (result, paint) =>
+      paragraphs(
+        text(result, paint),
+        late(result).length > 0 &&
+          `${paint('red', `More than ${duration(seconds)} behind:`)} ${some(late(result).map(twinLabel))}.`,
+      ),
+  };
 }
 
 function exitCode({ twins, failures }: Status): number {

@@ -5,13 +5,15 @@ import { examples, tuningHelp } from '../help.js';
 import { showProgress } from '../progress.js';
 import type { Runner } from '../runner.js';
 import { syncReport } from '../sync-report.js';
+import { addSyncRow } from './sync-row.js';
 
 export function addSync(program: Command, runner: Runner): void {
-  const once = program
+  const sync = program
     .command('sync')
-    .usage('once [twin...]')
-    .description('Bring the target up to now, and exit')
-    .helpCommand(false)
+    .usage('once|row')
+    .description('Bring the target, or one record, up to now, and exit')
+    .helpCommand(false);
+  const once = sync
     .command('once')
     .description('Create what is missing, bring the target up to now, print a summary, and exit')
     .argument('[twin...]', 'Only these, with the twins that they advance together with')
@@ -40,4 +42,5 @@ export function addSync(program: Command, runner: Runner): void {
         });
       },
     );
+  addSyncRow(sync, runner);
 }

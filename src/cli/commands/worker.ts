@@ -12,7 +12,7 @@ export function addWorker(program: Command, runner: Runner): void {
     .action((_flags: unknown, command: Command) =>
       runner.serve(command, async (options) => {
         const { worker } = await import('../../api/daemon.js');
-        await worker(options);
+        await worker({ ...options, reloadOn: 'SIGHUP' });
       }),
     );
 }

@@ -1,4 +1,5 @@
 import type { TwinDefinition } from '../definitions.js';
+import { secretSign } from '../hiding.js';
 import { layoutOf } from '../layout.js';
 import type { FieldPlan, Planner } from '../plans.js';
 import type { FieldSpec } from '../spec.js';
@@ -47,6 +48,8 @@ export function twinFingerprints(planner: Planner, fingerprintOf: FingerprintOf)
 
   function describingParentsBy(describeParent: (parent: Output) => unknown): (identity: unknown) => string {
     const substitute = (value: object): unknown => {
+      if ('name' in value && value.name === 'hash' && 'options' in value)
+        return [value.options, secretSign()];
       const parent = 'parent' in value && outputNamed(value.parent);
       if (parent) return { ...value, parent: describeParent(parent) };
       // A name by itself is the link from a variant's table to its base, and stands for the key of that base.

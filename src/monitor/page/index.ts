@@ -7,10 +7,12 @@ import { columnDiagram, neighboursOf, tableDiagram } from './diagrams.js';
 import { counted, linkTo, moment, whole } from './format.js';
 import { html, type Html } from './html.js';
 import {
+  causeTable,
   facts,
   figures,
   notice,
   parkedTable,
+  pauseNotice,
   section,
   type ShownTwin,
   sum,
@@ -62,7 +64,7 @@ export async function renderPage(context: PageContext, query: URLSearchParams): 
     <nav>${tenant !== '' && tenants.map(tab)}</nav>
     <main>
       <div id="problems">
-        ${problems(of(tenant), shown, context.settings)}${shown.map(verificationNotice)}
+        ${problems(of(tenant), shown, context.settings)}${pauseNotice(shown)}${shown.map(verificationNotice)}
       </div>
       <div>${shown.length > 0 && figures(shown)}</div>
       <div>${shown.length > 0 && section('twins', chosen ? 'Twin' : 'Twins', queued, twinTable(shown))}</div>
@@ -90,7 +92,7 @@ function verdictOf(observations: readonly Observation[]): [kind: string, verdict
   const parked = sum(statuses.map((status) => status.parked));
   if (observations.some(({ failure }) => failure)) return ['bad', 'Not syncing'];
   if (observations.some(({ schedulerIsUp }) => !schedulerIsUp)) return ['copying', 'Starting'];
-  for (const phase of ['stopped', 'held', 'retrying', 'idle', 'waiting', 'copying']) {
+  for (const phase of ['stopped', 'held', 'retrying', 'idle', 'paused', 'waiting', 'copying']) {
     const count = statuses.filter((status) => status.phase === phase).length;
     if (count > 0) return [phase, `${counted(count, 'twin')} ${phase}`];
   }
@@ -136,7 +138,13 @@ async function parkedSection(observer: Observer, twins: readonly ShownTwin[]): P
   );
   const total = sum(troubled.map(({ parked }) => parked));
   const note = rows.length < total ? `${rows.length} of ${whole(total)}; “twinsync parked” lists more` : '';
-  return section('parked', 'Parked rows', note, parkedTable(rows));
+  const causes = section(
+    'causes',
+    'Why rows are parked',
+    'Root causes first',
+    causeTable(await observer.causes(troubled)),
+  );
+  return html`${causes}${section('parked', 'Parked rows', note, parkedTable(rows))}`;
 }
 
 function overview(twins: readonly ShownTwin[]): Html {

@@ -1,8 +1,9 @@
 import type { Problem } from '../../common/errors.js';
 import type { Warning } from '../../source/types.js';
+import { type ParkedCause, subjectOf } from '../causes.js';
 import type { Trend } from '../history.js';
 import type { ObservedTwin } from '../observer.js';
-import { differingRows, type ParkedRow, type TwinStatus } from '../report.js';
+import { differingRows, type ParkedRow, retentionWarning, type TwinStatus } from '../report.js';
 import { captionOf, merged, sparkline } from './charts.js';
 import { counted, duration, FEED_NAMES, linkTo, moment, short, whole } from './format.js';
 import { html, type Html } from './html.js';
@@ -89,6 +90,21 @@ export function verificationNotice({ status }: ObservedTwin): Html | null {
   });
 }
 
+export function pauseNotice(twins: readonly ObservedTwin[]): Html | null {
+  const paused = twins.flatMap(({ status }) => (status.pausedAt === null ? [] : status));
+  const [since] = paused.flatMap(({ pausedAt }) => pausedAt ?? []).sort();
+  if (since === undefined) return null;
+  const [soonest] = paused.toSorted(
+    (a, b) => (a.retentionLeftSeconds ?? Infinity) - (b.retentionLeftSeconds ?? Infinity),
+  );
+  const who = paused.length > 5 ? counted(paused.length, 'twin') : paused.map(({ twin }) => twin).join(', ');
+  const deadline = soonest && retentionWarning(soonest)[0]?.message;
+  return notice('warn', `${who} · paused · ${moment(since)}`, {
+    message: ['Changes wait at the source.', deadline ?? []].flat().join(' '),
+    remedy: 'Run “twinsync resume” to go on.',
+  });
+}
+
 function progressOf({ scan }: TwinStatus): Html | null {
   if (!scan) return null;
   const expected = scan.estimatedRows === null ? '' : ` of about ${whole(scan.estimatedRows)}`;
@@ -140,6 +156,22 @@ export function twinTable(twins: readonly ShownTwin[]): Html {
     status.problem ? 2 : Number(status.parked + differingRows(status) > 0);
   const rows = twins.toSorted((a, b) => urgency(b) - urgency(a)).map(twinRow);
   return table(['Twin', 'Phase', 'Feed', 'Lag', 'Rows per second', 'Parked'], rows);
+}
+
+export function causeTable(causes: readonly ParkedCause[]): Html {
+  const rowOf = (cause: ParkedCause): Html =>
+    html`<tr>
+      <th scope="row">
+        <a href="${linkTo(cause)}">${cause.twin}</a> <small class="code">${subjectOf(cause)}</small>
+      </th>
+      <td data-label="Cause" class="wide">
+        ${cause.message}
+        <small>${cause.isRoot ? cause.remedy : 'They only wait for other parked rows.'}</small>
+      </td>
+      <td data-label="Rows">${whole(cause.rows)}</td>
+      <td data-label="Waiting for them">${whole(cause.waiting)}</td>
+    </tr>`;
+  return table(['Twin', 'Cause', 'Rows', 'Waiting for them'], causes.map(rowOf));
 }
 
 export function parkedTable(rows: readonly ParkedRow[]): Html {

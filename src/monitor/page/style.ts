@@ -27,7 +27,7 @@ small { color: var(--quiet); font-size: 12px; font-weight: 400; }
 
 .following, .scanning, .lag { --tone: var(--good); }
 .copying, .rate, .target { --tone: var(--busy); }
-.warn, .retrying, .held, .idle, .source { --tone: var(--warn); }
+.warn, .retrying, .held, .idle, .paused, .waiting, .source { --tone: var(--warn); }
 .bad, .stopped { --tone: var(--bad); }
 .quiet, .other { --tone: var(--quiet); }
 td.warn, small.warn, .warn > strong, .quiet { color: var(--tone); }

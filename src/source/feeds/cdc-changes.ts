@@ -24,7 +24,9 @@ export function isReadFromTable({ follower, instance }: Stretch, captured: Captu
   const { selection, masked = [] } = follower.feed;
   // A change table has no masks, and would show what the first copy did not.
   return (
-    masked.length > 0 || !selectedColumns(selection).every((column) => captured.vouchesFor(instance, column))
+    masked.length > 0 ||
+    selection.where !== undefined ||
+    !selectedColumns(selection).every((column) => captured.vouchesFor(instance, column))
   );
 }
 

@@ -11,6 +11,7 @@ import {
   type Parameters,
   quote,
   relationSql,
+  rowsSql,
   whereSql,
 } from '../sql.js';
 import type { ChangeBatch, ChangeOrigin, Selection } from '../types.js';
@@ -45,21 +46,29 @@ export function toBatch(selection: Selection, changes: readonly Change[]): Chang
   return origins.size > 0 ? { rows, deletedKeys, origins } : { rows, deletedKeys };
 }
 
-/** The rows that meet the conditions, as changes. */
+/** The rows that meet the conditions, as changes. Those that the selection's own condition leaves out are deletes. */
 export async function* rowsWhere(
   connection: Connection,
   selection: Selection,
   conditions: readonly string[],
   parameters: Parameters,
 ): AsyncGenerator<ChangeBatch> {
-  for await (const rows of decoded(
-    streamSelection(connection, selection, whereSql(conditions), parameters),
-  )) {
-    yield toBatch(
+  const { relation, key, where } = selection;
+  const asChanges = (rows: readonly SourceRow[], deleted: boolean): ChangeBatch =>
+    toBatch(
       selection,
-      rows.map((row) => ({ row, deleted: false })),
+      rows.map((row) => ({ row, deleted })),
     );
+  if (where !== undefined) {
+    // A declared key need only be unique among the rows that are kept.
+    const kept = `(SELECT ${columnList(key)} FROM ${rowsSql(selection)}) AS y`;
+    const isLeftOut = `NOT EXISTS (SELECT 1 FROM ${kept} WHERE ${sameKeyCondition(key, 'x', 'y')})`;
+    const from = `FROM ${relationSql(relation)} AS x${whereSql([...conditions, isLeftOut])}`;
+    for await (const keys of streamRows(connection, selection, readingsOf(relation, key), from, parameters))
+      yield asChanges(keys, true);
   }
+  for await (const rows of decoded(streamSelection(connection, selection, conditions, parameters)))
+    yield asChanges(rows, false);
 }
 
 /**
@@ -104,9 +113,9 @@ export async function* presentStateOf(
 
 /** The table for an outer join, and a column of it that is NULL only where the join found no row. */
 function joinedSide(selection: Selection): { table: string; witness: string } {
-  const table = relationSql(selection.relation);
   const filled = selection.key.find(({ nullable }) => !nullable);
-  if (filled) return { table, witness: columnSql(filled) };
+  if (filled && selection.where === undefined)
+    return { table: relationSql(selection.relation), witness: columnSql(filled) };
   const list = columnList(distinctColumns(selectedColumns(selection)));
-  return { table: `(SELECT 1 AS ${PRESENT}, ${list} FROM ${table} AS x)`, witness: `x.${PRESENT}` };
+  return { table: `(SELECT 1 AS ${PRESENT}, ${list} FROM ${rowsSql(selection)})`, witness: `x.${PRESENT}` };
 }

@@ -1,4 +1,5 @@
 import { TwinsyncError } from '../../common/errors.js';
+import { dependsOnMoreThanRow } from '../condition.js';
 import { findColumn } from '../names.js';
 import type { Feed, FeedKind, FeedRequest, Selection } from '../types.js';
 import { withAdvice } from './advice.js';
@@ -41,6 +42,7 @@ export function chooseFeed(survey: Survey, { selection, choice }: FeedRequest): 
       ...offer,
       selection,
       upgrade: [...offer.upgrade, ...better],
+      needsScans: dependsOnMoreThanRow(selection),
       masked: masked.map(({ name }) => name),
       warnings: [...offer.warnings, ...concealmentWarnings(survey, selection, masked)],
     };

@@ -137,7 +137,8 @@ export function offerCdc(survey: Survey, selection: Selection): Offer | Obstacle
       remedy: `Have this run: ${grantState}`,
     });
   }
-  const guarantee = doubtful.length > 0 ? PARTS_OF_TRANSACTIONS : WHOLE_TRANSACTIONS;
+  const guarantee =
+    doubtful.length > 0 || selection.where !== undefined ? PARTS_OF_TRANSACTIONS : WHOLE_TRANSACTIONS;
   return { kind: 'cdc', guarantee, seesDeletes: true, upgrade, warnings, retentionSeconds: CDC_RETENTION };
 }
 

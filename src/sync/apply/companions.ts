@@ -1,7 +1,10 @@
 import type { OutputPlan } from '../../plan/types.js';
+import type { TargetColumn } from '../../target/catalog.js';
 import { nodesOf, reconcileClosure } from '../../target/closure.js';
 import { reconcileHistory } from '../../target/history.js';
+import { changeRows, clearing } from '../../target/rows.js';
 import type { Cells } from '../../target/sql.js';
+import { beforeWriting } from '../events.js';
 import type { Run } from '../run.js';
 
 /** Rows of one output, by cells that start with their keys. */
@@ -12,10 +15,12 @@ export interface Touched {
 
 /** Does a write, and brings the companion tables up to it for the rows that it may touch. */
 export async function withCompanions<Result>(
-  { tx, at }: Run,
+  run: Run,
   touched: readonly Touched[],
   write: () => Promise<Result>,
 ): Promise<Result> {
+  const { tx, at } = run;
+  for (const { output, keys } of touched) await beforeWriting(run, output, keys);
   const before: string[][] = [];
   for (const {
     output: { layout, closure },
@@ -31,4 +36,15 @@ export async function withCompanions<Result>(
     await reconcileClosure(tx, layout, closure, [...nodes]);
   }
   return result;
+}
+
+/** Sets columns to NULL on the way to another write of the same rows, which the companions then follow. */
+export async function clearColumns(
+  run: Run,
+  output: OutputPlan,
+  columns: readonly TargetColumn[],
+  keys: readonly Cells[],
+): Promise<void> {
+  await beforeWriting(run, output, keys);
+  await changeRows(run.tx, [clearing(output.layout, columns, keys)]);
 }

@@ -115,7 +115,7 @@ async function setAsideFailed(
         : [],
     ),
   );
-  const hopeless = failed.filter((row) => !isWaiting(row));
+  const hopeless = failed.flatMap((row, at) => (isWaiting(row) ? [] : { ...row, gives: gives[at] }));
   if (hopeless[0])
     await assertMayPark(run, twin, hopeless[0].problem, (await run.setAside.park(twin, hopeless)).size);
 }

@@ -52,7 +52,7 @@ export async function writeItems(
     mode.copy?.includes(spec.name) === true && !layout.table.hasRules;
   for (const [at, output] of twin.outputs.entries()) {
     const elsewhere = copies(output) ? [] : items.flatMap(({ key, shares }) => (shares[at] ? [] : key));
-    await withdraw(run, output, elsewhere, 'unmatched');
+    await withdraw(run, output, elsewhere, 'excluded');
   }
   for (const [at, output] of twin.outputs.entries()) {
     const own = items.filter(({ shares }) => shares[at]);

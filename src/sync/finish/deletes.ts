@@ -7,6 +7,7 @@ import {
   countDue,
   dropPendingDeletes,
   duePages,
+  keepDue,
   parkBlocked,
   type PendingDelete,
   reopen,
@@ -19,9 +20,9 @@ import { rereadHolders } from '../../state/rereads.js';
 import { findRemovable } from '../../target/compare.js';
 import { brokenForeignKey, skippedWrite } from '../../target/errors.js';
 import { findRows } from '../../target/find.js';
-import { changeRows, clearing, removal } from '../../target/rows.js';
+import { changeRows, removal } from '../../target/rows.js';
 import { bisect } from '../apply/bisect.js';
-import { type Touched, withCompanions } from '../apply/companions.js';
+import { clearColumns, type Touched, withCompanions } from '../apply/companions.js';
 import { idsOf } from '../apply/identity.js';
 import { blaming } from '../errors.js';
 import { assertMayPark, assertNoMassDelete, isMassDelete } from '../guards.js';
@@ -50,6 +51,7 @@ async function findDue(run: Run, twins: readonly TwinPlan[], only: Reopening): P
   for (const { twin, output } of due) {
     await spareOwned(tx, output.id, output.layout, idsOf(output.coOwners));
     await waitForSourceRows(tx, twin.id, output.id);
+    if (output.spec.keepsDeleted) await keepDue(tx, output.id);
     const before = run.stateOf(twin).scan?.rowsBefore[output.spec.name] ?? 0;
     if (isMassDelete(before, before))
       await assertNoMassDelete(run, twin, output.label, before, await countDue(tx, output.id));
@@ -110,7 +112,7 @@ export async function removeTogether(
     const columns = cyclic.flat().filter((column) => column.nullable && !layout.key.includes(column));
     if (columns.length === 0) continue;
     for await (const rows of duePages(tx, id, tuning.batchRows))
-      await changeRows(tx, [clearing(layout, [...new Set(columns)], keysOf(rows))]);
+      await clearColumns(run, output, [...new Set(columns)], keysOf(rows));
   }
   const whole: Page[] = [];
   for (const owned of due) {

@@ -2,8 +2,8 @@ import { findEntries } from '../../state/key-map.js';
 import { unpackKey } from '../../state/keys.js';
 import { findPendingDeletes } from '../../state/pending-deletes.js';
 import type { Choice } from '../../state/worklist.js';
-import { changeRows, clearing } from '../../target/rows.js';
 import { bisect } from '../apply/bisect.js';
+import { clearColumns } from '../apply/companions.js';
 import { canBeFilledLater } from '../apply/references.js';
 import type { Finishing } from './together.js';
 
@@ -33,7 +33,7 @@ export async function detach({ run, twins }: Finishing, choice: Choice): Promise
       ];
       await bisect(rows, async (some) => {
         const keys = some.map(({ targetKey }) => unpackKey(targetKey));
-        await tx.attempt(() => changeRows(tx, [clearing(layout, columns, keys)]));
+        await tx.attempt(() => clearColumns(run, output, columns, keys));
         detached.push(...some.flatMap(({ sourceKey }) => ids.get(sourceKey ?? '') ?? []));
       });
     }

@@ -50,16 +50,19 @@ function retryWoken(finishing: Finishing): Step {
   };
 }
 
-/** Ends a range of a scan, which neither moves nor deletes a row. `leavesToScan` picks rows to try again at its end. */
+/**
+ * Ends work that has seen only some rows, as a range of a scan has, and so neither moves nor deletes one.
+ * `leavesToScan` picks rows to try again in the next window.
+ */
 export async function finishRange(
   run: Run,
-  twin: TwinPlan,
+  twins: readonly TwinPlan[],
   leavesToScan: (row: Listed) => boolean,
 ): Promise<void> {
   if (!run.setAside.mayHaveListed) return;
-  const finishing = { run, twins: [twin], modeOf: () => ({}) };
+  const finishing = { run, twins, modeOf: () => ({}) };
   const leave = async (which: typeof leavesToScan): Promise<number> => {
-    for await (const [, page] of run.setAside.listed([twin], 'all')) {
+    for await (const [twin, page] of run.setAside.listed(twins, 'all')) {
       const keys = page.filter(which).map(({ key }) => key);
       await rereadKeys(run.tx, twin.id, keys);
       await run.setAside.unlist(twin, keys);
@@ -71,10 +74,10 @@ export async function finishRange(
   await untilNothingMoves([
     retryWoken(finishing),
     () => retry(finishing, 'all'),
-    async () => (mayNeedEachOther([twin]) ? writeTogether(finishing, false) : 0),
+    async () => (mayNeedEachOther(twins) ? writeTogether(finishing, false) : 0),
   ]);
   await leave((row) => isUndecided(row) || leavesToScan(row));
-  await parkListed(run, [twin]);
+  await parkListed(run, twins);
 }
 
 /** Ends a window for the twins that have a session, parents first. */

@@ -30,6 +30,7 @@ export async function scanRange(
     if (!range) return;
     const [state] = await readTwins(tx, [twin.id]);
     if (state?.currentMapping !== twin.currentMapping) throw mappingsDiffer(twin.name);
+    if (state.isPaused) return;
     if (isOutdated({ twin, state })) throw new OutdatedPlan();
     // The scan may be about to start over, and its stored keys may not suit this mapping.
     if (needsDecision({ twin, state }) || isResting({ twin, state }, tuning)) return;
@@ -82,6 +83,6 @@ async function listAdoptable({ tx, tuning }: Run, { id, layout, normalise }: Out
 async function copyRange(run: Run, twin: TwinPlan, range: KeyRange, scan: Scan): Promise<number> {
   const rowsRead = await (isKeyless(twin.spec) ? replaceWhole : readRange)(run, twin, range, scan);
   // The rest of the scan may bring a parent, or free a unique value.
-  await finishRange(run, twin, (row) => isWaitingForRow(row) || !isFirst(scan));
+  await finishRange(run, [twin], (row) => isWaitingForRow(row) || !isFirst(scan));
   return rowsRead;
 }

@@ -131,6 +131,8 @@ async function fillKeys(
       )
     )
       throw keyIsNull(output);
+    // Without a key such a row can be neither kept nor told of.
+    if (output.eventFields || output.spec.keepsDeleted) throw keyIsNull(output);
     const [deleted = 0] = await changeRows(run.tx, [removal({ ...layout, key: former.key }, gone)]);
     run.tally.add(twin, { deleted });
     return deleted;

@@ -24,6 +24,7 @@ export function describeTwin(twin: TwinPlan, group: Group): TwinDescription {
         const parent = references.find((reference) => reference.at.includes(at))?.finder.table;
         return {
           name,
+          field: field?.name,
           from: field && field.is !== 'stamp' ? field.reads : [],
           key: at < layout.key.length,
           ...(parent && { refers: labelOf(parent) }),

@@ -8,8 +8,9 @@ export interface Member {
   readonly state: TwinState;
 }
 
-/** A stop holds until its time is up. Then the twin gets another try. */
-export const isStopped = ({ stoppedUntil, now }: TwinState): boolean => (stoppedUntil ?? 0) > now;
+/** A stop holds until its time is up, and then the twin gets another try. A pause holds until it is resumed. */
+export const isStopped = ({ stoppedUntil, isPaused, now }: TwinState): boolean =>
+  isPaused || (stoppedUntil ?? 0) > now;
 
 /** The twins that this process may advance now, given the states by id. */
 export function runnable(twins: readonly TwinPlan[], states: ReadonlyMap<number, TwinState>): Member[] {
@@ -33,8 +34,9 @@ export function isOutdated({ twin, state }: Member): boolean {
   return state.digest !== twin.syncedWith.digest && (state.seenAt ?? 0) > (twin.syncedWith.seenAt ?? 0);
 }
 
-/** Whether scans are what finds this twin's deletes. */
-export const scansOnSchedule = ({ feed }: TwinPlan): boolean => feed.kind === 'scan' || !feed.seesDeletes;
+/** Whether scans are what finds this twin's deletes, or the rows that cross its `where`. */
+export const scansOnSchedule = ({ feed }: TwinPlan): boolean =>
+  feed.kind === 'scan' || !feed.seesDeletes || feed.needsScans === true;
 
 /** Whether the source is to be left alone for now: because of the twin's schedule, or of what its last look cost. */
 export function isResting(member: Member, tuning: ResolvedTuning): boolean {
@@ -64,7 +66,7 @@ export function scanDue(
   const dueAt = Math.max(byInterval, isByChoice ? 0 : (state.scanRestsUntil ?? 0));
   const isWanted = (state.scannedAt ?? 0) < (state.wantedAt ?? 0);
   if (!isWanted && dueAt > state.now) return undefined;
-  return isScanFeed
+  return isScanFeed || twin.feed.needsScans
     ? { reads: 'rows', reason: 'scheduled scan' }
     : { reads: 'keys', reason: 'looking for deletes' };
 }

@@ -44,10 +44,18 @@ export async function install(
       ),
     }));
   };
-  const needsDdl = (): boolean => statementsFor(tablesOf(ownGroups(plan)), plan.features.schemas).length > 0;
+  // A migration may be under way in a paused twin's tables.
+  const unpaused = (of: Survey): Group[] => {
+    const paused = new Set(of.registry.twins.flatMap(({ name, isPaused }) => (isPaused ? name : [])));
+    return ownGroups(of).map((group) => ({
+      ...group,
+      twins: group.twins.filter(({ name }) => !paused.has(name)),
+    }));
+  };
+  const needsDdl = (): boolean => statementsFor(tablesOf(unpaused(plan)), plan.features.schemas).length > 0;
   if (plan.registry.format !== STATE_FORMAT || needsDdl()) {
     await migrate(pipeline.target);
-    plan = await alone(pipeline.target, () => withTables(pipeline, inputs, intent, ownGroups));
+    plan = await alone(pipeline.target, () => withTables(pipeline, inputs, intent, unpaused));
   }
 
   const groups = ownGroups(plan);

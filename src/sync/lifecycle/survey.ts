@@ -103,7 +103,9 @@ const TABLES_AT_ONCE = 50;
 /** A DELETE of all rows leaves no trace in the catalog. Tables that are locked just now are left for the next look. */
 async function emptiedTables(tx: Transaction, draft: Draft, intent: Intent): Promise<Set<string>> {
   const resting = new Set(
-    draft.registry.twins.flatMap(({ name, scan, resync }) => (scan || resync ? [] : name)),
+    draft.registry.twins.flatMap(({ name, scan, resync, isPaused }) =>
+      scan || resync || isPaused ? [] : name,
+    ),
   );
   const outputs = chosenGroups(draft, intent)
     .flatMap(({ twins }) => twins.flatMap((twin) => (resting.has(twin.name) ? twin.outputs : [])))

@@ -12,12 +12,13 @@ export interface SourceCost {
 }
 
 export function costOf(
-  { kind, looksAtEveryRow, seesDeletes, selection }: Feed,
+  { kind, looksAtEveryRow, needsScans, seesDeletes, selection }: Feed,
   record: TwinRecord | undefined,
 ): SourceCost {
   const rows = selection.relation.estimatedRows;
   const [scan, look] = [record?.costs.scan?.seconds ?? null, record?.costs.look?.seconds ?? null];
-  if (kind === 'scan') return { readsEveryRow: 'eachScan', rows, seconds: scan };
+  if (kind === 'scan' || (needsScans && !looksAtEveryRow))
+    return { readsEveryRow: 'eachScan', rows, seconds: scan };
   if (seesDeletes) return { readsEveryRow: 'never', rows, seconds: null };
   return looksAtEveryRow
     ? { readsEveryRow: 'eachLook', rows, seconds: look }

@@ -1,6 +1,7 @@
 import type { Problem } from '../../common/errors.js';
 import type { TwinPlan } from '../../plan/types.js';
 import type { Warning } from '../../source/types.js';
+import { labelOf } from '../../target/sql.js';
 import type { Mismatch } from '../compare-output.js';
 import type { Verdict } from '../compare.js';
 import { type NamedKey, namedKey, sourceKeyOf } from '../findings.js';
@@ -13,8 +14,25 @@ export interface SampleChange {
   readonly sourceKey: NamedKey;
   /** What would be written, as text, with long values cut short. An id that does not exist yet is left out. */
   readonly values: Readonly<Record<string, string | null>>;
+  /** By field: the row of another table that a reference or a lookup leads to, and whether it is there already. */
+  readonly references?: Readonly<Record<string, SampleReference>>;
   /** Why it would be parked. */
   readonly reason?: string;
+}
+
+export interface SampleReference {
+  readonly table: string;
+  /** What it is looked for by. */
+  readonly match: readonly string[];
+  readonly exists: boolean;
+}
+
+/** A row that twinsync did not write, and would take over. */
+export interface SampleAdoption {
+  readonly table: string;
+  readonly key: NamedKey;
+  /** The columns that would get other values. */
+  readonly overwritten: readonly string[];
 }
 
 const SAMPLES = 3;
@@ -26,6 +44,7 @@ export class Forecast {
   /** Rows that twinsync did not write and would take over, and those of them that would get other values. */
   adopted = 0;
   overwritten = 0;
+  readonly adoptions: SampleAdoption[] = [];
   problem: Problem | undefined;
   /** Rows that would leave, by output. */
   readonly deletes = new Map<Mismatch['output'], number>();
@@ -47,6 +66,12 @@ export class Forecast {
 
   adopt(rows: readonly Mismatch[]): void {
     this.adopted += rows.length;
+    for (const { output, cells, columns } of rows.slice(0, SAMPLES - this.adoptions.length))
+      this.adoptions.push({
+        table: output.label,
+        key: namedKey(output.layout.key, cells),
+        overwritten: columns,
+      });
     this.overwritten += rows.filter(({ kind }) => kind === 'different').length;
   }
 
@@ -61,6 +86,7 @@ export class Forecast {
       key,
       sourceKey: sourceKeyOf(this.twin, verdict),
       values: valuesOf(mismatch),
+      ...referencesOf(mismatch),
     };
     this.samples.push({ of: mismatch, change });
   }
@@ -80,6 +106,33 @@ export class Forecast {
     const sourceKey = sourceKeyOf(this.twin, verdict);
     this.samples.push({ change: { action: 'park', table, key: null, sourceKey, values: {}, reason } });
   }
+}
+
+function referencesOf({
+  output,
+  kind,
+  columns,
+  share,
+  unresolved,
+}: Mismatch): Pick<SampleChange, 'references'> {
+  const texts = (item: unknown): string[] =>
+    Array.isArray(item)
+      ? item.flatMap(texts)
+      : [Buffer.isBuffer(item) ? item.toString('hex') : String(item).slice(0, LONGEST_VALUE)];
+  const entries = output.references.flatMap((reference, place) => {
+    const match = share?.matches[place];
+    const isWritten =
+      kind === 'missing' ||
+      reference.at.some((at) => columns.includes(output.layout.columns[at]?.name ?? ''));
+    if (!match || !isWritten) return [];
+    const leadsTo = {
+      table: labelOf(reference.finder.table),
+      match: texts(match),
+      exists: !unresolved.includes(reference),
+    };
+    return [[reference.label.slice(output.spec.name.length + 1), leadsTo] as const];
+  });
+  return entries.length > 0 ? { references: Object.fromEntries(entries) } : {};
 }
 
 function valuesOf({

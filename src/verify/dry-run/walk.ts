@@ -12,7 +12,7 @@ async function changedKeys({ twin, signal }: Subject, plan: Survey): Promise<Set
   const { source, feed } = twin;
   const state = plan.registry.twins.find(({ id }) => id === twin.id);
   const goesOn = plan.decisions.get(twin.name)?.action === 'continue' && state?.scan?.reads !== 'rows';
-  if (!goesOn || !state?.position || feed.kind === 'scan') return undefined;
+  if (!goesOn || !state?.position || feed.kind === 'scan' || feed.needsScans) return undefined;
   await source.awaitCapture([feed], signal ?? new AbortController().signal);
   return source.withWindow([{ feed, position: state.position }], async ({ parts: [part] }) => {
     if (!part || 'lost' in part) return undefined;

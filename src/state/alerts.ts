@@ -1,0 +1,34 @@
+import type { Queryable } from '../target/transaction.js';
+import { millis } from './twins.js';
+
+// The troubles that have been told and have not ended, so that each is told once whichever process sees it.
+
+export type Trouble = 'stopped' | 'lagging' | 'parked';
+
+export interface Told {
+  readonly twin: number;
+  readonly trouble: Trouble;
+  readonly toldAt: number;
+}
+
+export function readTold(db: Queryable, twins: readonly number[]): Promise<Told[]> {
+  return db.query<Told>(
+    `SELECT twin, trouble, ${millis('told_at')} AS "toldAt" FROM twinsync.alert WHERE twin = ANY($1)`,
+    [twins],
+  );
+}
+
+/**
+ * False where another process has done so. Until the transaction ends, one that is about to do so waits.
+ */
+export async function switchTold(
+  db: Queryable,
+  twin: number,
+  trouble: Trouble,
+  holds: boolean,
+): Promise<boolean> {
+  const sql = holds
+    ? 'INSERT INTO twinsync.alert VALUES ($1, $2, now()) ON CONFLICT DO NOTHING RETURNING 1'
+    : 'DELETE FROM twinsync.alert WHERE twin = $1 AND trouble = $2 RETURNING 1';
+  return (await db.query(sql, [twin, trouble])).length > 0;
+}
