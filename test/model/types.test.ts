@@ -154,9 +154,9 @@ test('a package of twins can declare them with public names only', () => {
 
 test("the manual's examples load, and give the rows that it shows", async () => {
   const root = folderWith({ 'manual.ts': `${MANUAL}\nexport { invoice };` });
-  const names = (await loadMappings(root)).map(({ name }) => name);
+  const names = (await loadMappings(root, 'a secret for the manual')).map(({ name }) => name);
   expect(names.sort().join(' ')).toBe(
-    'Acme_Item Acme_Stock Article Borealis_Item Borealis_Stock Customer Depot Invoice Member Party Quote Shipment Supplier',
+    'Acme_Item Acme_Stock Article Balance Borealis_Item Borealis_Stock Customer Depot Invoice Ledger Member Party Patient Payment Quote RecentOrder Shipment Supplier Visit',
   );
   const shown = MANUAL.match(/(?<=^\/\/ ).*/gm).join('');
   const { invoice, notInverted } = await importFile(join(root, 'manual.ts'));
