@@ -50,7 +50,7 @@ await withCleanup(async () => {
   const postgres = await (await connectToTarget(process.env.TEST_TARGET_URL)).value('SHOW server_version');
   const machine = `${cpus().length} cores (${cpus()[0]?.model}), ${Math.round(totalmem() / 2 ** 30)} GB`;
   console.log(
-    `${rows} rows, medians of ${rounds}. Source: ${engine}. PostgreSQL ${postgres}, Node ${process.version}, ${machine}.`,
+    `${rows} rows, medians of ${rounds} (far and size run once). Source: ${engine}. PostgreSQL ${postgres}, Node ${process.version}, ${machine}.`,
   );
   if (engine === 'stand-in')
     console.log("Throughput from the stand-in does not count: it is mostly the stand-in's own.");

@@ -24,11 +24,11 @@ groups:
         annotations:
           summary: '{{ $labels.twin }} has stopped with {{ $labels.code }}. `twinsync status` has the remedy.'
 
-      # The expected lag covers the interval of a scan feed. Copies and stops have their own alerts.
+      # The expected lag covers the interval of a scan feed. Copies and stops have their own alerts, and a pause is meant.
       - alert: TwinsyncLagging
         expr: |
           twinsync_lag_seconds > twinsync_expected_lag_seconds + 300
-          unless ignoring (phase) twinsync_phase{phase=~"copying|stopped|held"} == 1
+          unless ignoring (phase) twinsync_phase{phase=~"copying|stopped|held|paused"} == 1
         for: 5m
         labels: { severity: warning }
         annotations:

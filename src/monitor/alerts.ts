@@ -149,7 +149,11 @@ function send(
     .replaceAll('&', '&amp;')
     .replaceAll('<', '&lt;')
     .replaceAll('>', '&gt;');
-  const problem = alert.problem && { ...alert.problem, message: redact(alert.problem.message) };
+  const problem = alert.problem && {
+    ...alert.problem,
+    message: redact(alert.problem.message),
+    remedy: redact(alert.problem.remedy),
+  };
   const body = {
     ...alert,
     text,

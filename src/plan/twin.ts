@@ -1,4 +1,5 @@
 import type { TwinsyncError } from '../common/errors.js';
+import { describeCode } from '../model/fingerprint/code.js';
 import type { TwinSpec } from '../model/spec.js';
 import type { Warning } from '../source/types.js';
 import type { RegisteredTwin } from '../state/registry.js';
@@ -25,8 +26,9 @@ export interface TwinContext extends PlanningContext {
 /** All that a mapping says about how its jobs are run. */
 export function mappingHashOf(spec: TwinSpec): string {
   const { name, fingerprint, feed, onBadRow, adopt, renames, schedule, onChange } = spec;
-  // A worker that lacks the hook must not write rows without its effects.
-  const more = [...(schedule ? [schedule] : []), ...(onChange ? ['onChange'] : [])];
+  // None of these has rows read again, but a worker that differs in one must not write.
+  const keeping = spec.outputs.filter(({ keepsDeleted }) => keepsDeleted).map((output) => output.name);
+  const more = [schedule ?? [], onChange ? describeCode(onChange) : [], keeping].flat();
   return hashOf([name, fingerprint, feed, onBadRow, adopt, renames, ...more]);
 }
 

@@ -35,7 +35,7 @@ const HOSTED: Readonly<Record<number, string>> = { 5: 'Azure SQL Database', 8: '
 
 /** Throws SOURCE_TOO_OLD for a version before 2008 R2. */
 export function serverFacts({ version, edition, engine, banner, language }: ServerRecord): ServerFacts {
-  const [major = 0, minor = 0] = (version ?? '').split('.').map(Number);
+  const [major = 0, minor = 0, build = 0] = (version ?? '').split('.').map(Number);
   const common = { language: language ?? '' };
   // These call themselves version 12, whatever they can do.
   if (/babelfish/i.test(banner))
@@ -54,7 +54,8 @@ export function serverFacts({ version, edition, engine, banner, language }: Serv
       'Upgrade the server, or restore its backups on a newer one and sync from there.',
     );
   }
+  const isFrom2016Sp1 = year > 2016 || (year === 2016 && build >= 4001);
   const hasCdc =
-    engine === ENTERPRISE || (engine === STANDARD && year >= 2016 && !/^web/i.test(edition ?? ''));
+    engine === ENTERPRISE || (engine === STANDARD && isFrom2016Sp1 && !/^web/i.test(edition ?? ''));
   return { ...common, title, year, hasCdc };
 }

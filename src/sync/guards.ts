@@ -28,7 +28,7 @@ export async function assertNoMassDelete(
   if (!isMassDelete(before, removed) || (await isAllowed(run, twin, 'massDelete'))) return;
   throw new TwinError(twin, {
     code: 'MASS_DELETE',
-    message: `${removed} of the ${before} rows synced to ${table} are no longer in the source. None was deleted.`,
+    message: `${removed} of the ${before} rows synced to ${table} are no longer in the source${twin.spec.where === undefined ? '' : ', or no longer meet its where'}. None was deleted.`,
     remedy: `See that the source is the right one and complete. If so, run \`twinsync sync once ${twin.name} --allow-mass-delete\`.`,
   });
 }

@@ -196,7 +196,7 @@ it.each([
   );
 });
 
-it('notices a key column that has come to allow NULL', async () => {
+it.runIf(sourceSupports.nullKeys)('notices a key column that has come to allow NULL', async () => {
   await database.run('CREATE TABLE loose (code int NOT NULL)');
   const selection = await select(source, 'loose', ['code']);
   await database.run('ALTER TABLE loose ALTER COLUMN code int NULL');

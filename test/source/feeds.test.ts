@@ -163,7 +163,7 @@ describe('choosing a feed', () => {
 
   it.each([
     ['bare', 'rowversion', 'FEED_UNAVAILABLE', 'no rowversion column'],
-    ['bare', 'cdc', 'FEED_UNAVAILABLE', 'off for the database'],
+    ['bare', 'cdc', 'FEED_UNAVAILABLE', sourceSupports.cdc ? 'off for the database' : 'CDC'],
     ['bare', { cursor: 'name' }, 'FEED_UNAVAILABLE', 'of type varchar'],
     ['bare', { cursor: 'modifed' }, 'SOURCE_COLUMN_MISSING', 'modifed'],
     ['keyless', { cursor: 'n' }, 'FEED_UNAVAILABLE', 'no key'],

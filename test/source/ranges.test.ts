@@ -124,7 +124,7 @@ it('cuts a key that no index backs into a few ranges, and loses no row with NULL
   expect(await source.cutRanges({ ...selection, key: [] }, 2)).toHaveLength(1);
 });
 
-describe('a unique key that allows NULL', () => {
+describe.runIf(sourceSupports.nullKeys)('a unique key that allows NULL', () => {
   const THREE = '(SELECT 1 AS v UNION ALL SELECT 2 UNION ALL SELECT NULL)';
   beforeAll(() =>
     database.run(`

@@ -29,6 +29,8 @@ const FEATURES = [
   'languages', // other than English, for a login
   'masks',
   'origins', // sp_describe_first_result_set names the table that a column comes from
+  'describesWith', // sp_describe_first_result_set takes a query that begins with WITH
+  'nullKeys', // several rows with NULLs under a unique index of two columns, and ALTER COLUMN ... NULL
   'commandOrder', // CDC's __$command_id
 ] as const;
 type Feature = (typeof FEATURES)[number];

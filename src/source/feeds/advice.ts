@@ -28,7 +28,7 @@ const FEATURES: readonly Feature[] = [
     editions:
       'Enterprise, Developer and Azure SQL have it, and Standard from 2016 SP1. Express and Web do not.',
     sideEffects:
-      "Every change is also copied to a change table by a job of SQL Server Agent. While that job is not running, the transaction log cannot be emptied and grows. A captured table cannot be truncated, and its columns cannot be renamed, so a vendor's upgrade may need it off.",
+      "Every change is also copied to a change table by a job of SQL Server Agent. While that job is not running, the transaction log cannot be emptied and grows. A captured table cannot be truncated, and its columns cannot be renamed, so a vendor's upgrade may need it off. A login with SELECT on the schema cdc can read every captured column, whatever its other grants and masks.",
     undoing: [
       [
         /sp_cdc_enable_table (.*), @role_name = NULL;$/s,

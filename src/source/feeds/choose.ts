@@ -3,7 +3,13 @@ import { dependsOnMoreThanRow } from '../condition.js';
 import { findColumn } from '../names.js';
 import type { Feed, FeedKind, FeedRequest, Selection } from '../types.js';
 import { withAdvice } from './advice.js';
-import { assertReadable, concealmentWarnings, isReadable, maskedColumns } from './concealment.js';
+import {
+  assertReadable,
+  concealmentWarnings,
+  isReadable,
+  maskedColumns,
+  maybeMaskedColumns,
+} from './concealment.js';
 import {
   type Obstacle,
   type Offer,
@@ -12,6 +18,7 @@ import {
   offerCursor,
   offerRowversion,
   offerScan,
+  PARTS_OF_TRANSACTIONS,
 } from './offers.js';
 import type { Survey } from './survey.js';
 
@@ -36,15 +43,19 @@ export function chooseFeed(survey: Survey, { selection, choice }: FeedRequest): 
     const offer = choice === 'auto' ? bestOffer(survey, selection) : namedOffer(survey, selection, choice);
     assertReadable(survey, selection, offer.watches);
     const masked = maskedColumns(survey, selection, offer.watches);
+    const doubtful = maybeMaskedColumns(survey, selection);
     const tracking = offerChangeTracking(survey, selection);
     const better = isObstacle(tracking) && offer.kind !== 'cdc' ? tracking.cure : [];
     return {
       ...offer,
       selection,
+      // Such a twin's rows are read from the table, which may be ahead of the change tables.
+      guarantee:
+        offer.kind === 'cdc' && masked.length + doubtful.length > 0 ? PARTS_OF_TRANSACTIONS : offer.guarantee,
       upgrade: [...offer.upgrade, ...better],
       needsScans: dependsOnMoreThanRow(selection),
-      masked: masked.map(({ name }) => name),
-      warnings: [...offer.warnings, ...concealmentWarnings(survey, selection, masked)],
+      masked: [...masked, ...doubtful].map(({ name }) => name),
+      warnings: [...offer.warnings, ...concealmentWarnings(survey, selection, masked, doubtful)],
     };
   } catch (thrown) {
     if (thrown instanceof TwinsyncError) return thrown;

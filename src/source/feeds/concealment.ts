@@ -72,10 +72,25 @@ export function maskedColumns(
   );
 }
 
+/** An expression over a masked column is masked too, but the catalog does not tell a reader what one is made of. */
+export function maybeMaskedColumns(survey: Survey, selection: Selection): SourceColumn[] {
+  const { kind, objectId } = selection.relation;
+  const isNearMask = survey.concealed.some(
+    ({ object_id, encryption_type }) =>
+      encryption_type === null && (kind !== 'table' || object_id === objectId),
+  );
+  if (!isNearMask) return [];
+  return selectedColumns(selection).filter(
+    (column) =>
+      (column.computed || (kind !== 'table' && !column.origin)) && !concealmentOf(survey, selection, column),
+  );
+}
+
 export function concealmentWarnings(
   survey: Survey,
   { relation }: Selection,
   masked: readonly SourceColumn[],
+  doubtful: readonly SourceColumn[],
 ): Warning[] {
   const { objectId, label } = relation;
   const warnings: Warning[] = [];
@@ -83,6 +98,12 @@ export function concealmentWarnings(
     warnings.push({
       message: `${label} masks ${namesOf(masked)} for this login, so the masks are what is copied.`,
       remedy: `Leave those columns out of the mapping, or have them unmasked, and so read again, with: ${unmaskSql(survey)}`,
+    });
+  }
+  if (doubtful.length > 0) {
+    warnings.push({
+      message: `${label} computes ${namesOf(doubtful)}. What is computed from a column that is masked for this login arrives as a mask too.`,
+      remedy: `Nothing needs doing if no masked column goes into it. Otherwise leave it out, or have this run: ${unmaskSql(survey)}`,
     });
   }
   if (objectId !== undefined && survey.filtered.has(objectId)) {

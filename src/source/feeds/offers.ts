@@ -30,7 +30,7 @@ const DAY = 86_400;
 const CDC_RETENTION = 3 * DAY;
 const KEPT_FOR_A_WEEK = 'CHANGE_RETENTION = 7 DAYS, AUTO_CLEANUP = ON';
 const WHOLE_TRANSACTIONS = 'Sees every insert, update and delete, in whole transactions.';
-const PARTS_OF_TRANSACTIONS =
+export const PARTS_OF_TRANSACTIONS =
   'Sees every insert, update and delete, but a transaction may arrive in two steps.';
 
 const blocked = (obstacle: string, ...cure: string[]): Obstacle => ({ obstacle, cure });
