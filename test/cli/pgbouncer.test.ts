@@ -54,5 +54,8 @@ describe.skipIf(!hasTool('pgbouncer') || !hasRedis)('behind PgBouncer', () => {
     const { target, run } = await openShop();
     const { url } = await startPgBouncer(target.url, 'session');
     expectRefusal(await run('sync once', { TARGET_URL: url }), 1, 'QUEUE_[A-Z_]+', 'PgBouncer', 'REDIS_URL');
+    expect(await run('check', { TARGET_URL: url })).toMatchObject({
+      stdout: expect.stringContaining('REDIS_URL'),
+    });
   });
 });

@@ -15,6 +15,7 @@ import { startPostgres } from '../support/postgres.js';
 import { hasRedis, startRedis } from '../support/redis.js';
 import { startCluster } from './cluster.js';
 import {
+  EFFECTS,
   journalMapping,
   journalSchema,
   seeded,
@@ -23,7 +24,7 @@ import {
   targetRows,
   writeJournal,
 } from './journal.js';
-import { auditTime, brokenHistory, readBalances } from './reader.js';
+import { auditTime, brokenEvents, brokenHistory, readBalances } from './reader.js';
 import { sabotage } from './sabotage.js';
 
 /** `FAULTS` is the number of faults in each run, for the long form. */
@@ -53,6 +54,7 @@ function* shuffled(names, random) {
 
 async function setUp({ feed, queue, tenants }, random) {
   const target = await createTarget({ server: postgres.url });
+  await target.query(EFFECTS);
   const redis = queue === 'Redis' ? await startRedis() : undefined;
   if (redis) cleanUpLater(redis.stop);
   const sources = await Promise.all(tenants.map(() => createSource()));
@@ -131,6 +133,7 @@ describe('under faults, with writers at work', () => {
         await waitFor(isEqual, 'the target to equal the source').catch(() => undefined);
         expect(await lines(target, targetRows(tenant)), cluster.logs()).toEqual(expected);
         expect(await target.query(brokenHistory(tenant))).toEqual([]);
+        expect(await target.query(brokenEvents(tenant))).toEqual([]);
       }
       reading.abort();
       const { looks, unbalanced } = await reader;

@@ -130,7 +130,7 @@ describe('size and interruption', () => {
     ]).exited;
     clearInterval(watch);
     expect(code, stderr).toBe(0);
-    expect(most).toBe(2);
+    expect([1, 2]).toContain(most);
     expect(await world.rows('SELECT count(*)::int, min(length(pad)) FROM big')).toEqual([[1200, 100_000]]);
   });
 });

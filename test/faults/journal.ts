@@ -18,9 +18,11 @@ export function journalSchema(feed) {
     INSERT ${TABLES[1]} (ENTRY, POS, ACCT, AMT, REV) SELECT NO, 2, 'a1', -1, 0 FROM ${TABLES[0]};`;
 }
 
-/** A family with variants, a lookup and history. */
+export const EFFECTS = 'CREATE TABLE public.effect (change jsonb NOT NULL)';
+
+/** A family with variants, a lookup, history, an outbox and a hook. */
 export const journalMapping = (feed) => `
-  import { family, history, surrogateId, t, twin } from 'twinsync';
+  import { family, history, outbox, surrogateId, t, twin } from 'twinsync';
 
   const feed = ${JSON.stringify(feed === 'cursor' ? { cursor: 'TS' } : feed)} as const;
   const company = family('company', (label) => {
@@ -38,6 +40,11 @@ export const journalMapping = (feed) => `
       target: 'line',
       feed,
       key: ['entryId', 'pos'],
+      use: [outbox()],
+      async onChange({ changes, query }) {
+        const effects = changes.map(({ table, key, operation }) => ({ table, key, operation }));
+        await query('INSERT INTO public.effect SELECT jsonb_array_elements($1)', [JSON.stringify(effects)]);
+      },
       fields: {
         entryId: t.ref(() => Entry, 'ENTRY'),
         pos: t.int('POS'),

@@ -45,3 +45,19 @@ export const brokenHistory = (schema) => `
   SELECT no, rev FROM (SELECT *, lag(rev) OVER w AS rev_before, lag(valid_to) OVER w AS ended_before
     FROM ${schema}.entry_history WINDOW w AS (PARTITION BY no ORDER BY valid_from)) h
   WHERE rev_before >= rev OR (rev_before IS NOT NULL AND ended_before IS DISTINCT FROM valid_from)`;
+
+/** Events that came twice or follow a lost one, lines that differ from their replayed events, and stray effects. */
+export const brokenEvents = (schema) => `
+  WITH event AS (SELECT *, lag(operation, 1, 'delete') OVER w AS before, lead(id) OVER w AS next
+      FROM ${schema}.line_outbox WINDOW w AS (PARTITION BY key ORDER BY id)),
+    replayed AS (SELECT key, (SELECT changed ->> 'rev' FROM event WHERE key = e.key AND changed ? 'rev'
+      ORDER BY id DESC LIMIT 1) AS rev FROM event e WHERE next IS NULL AND operation <> 'delete'),
+    line AS (SELECT jsonb_build_object('entryId', entry_id::text, 'pos', pos) AS key, rev::text FROM ${schema}.line),
+    told AS (SELECT key, operation FROM event),
+    done AS (SELECT change -> 'key', change ->> 'operation' FROM public.effect
+      WHERE change ->> 'table' = '${schema}.line')
+  SELECT 'out of turn' AS fault, key FROM event WHERE (before = 'delete') <> (operation = 'insert')
+  UNION ALL SELECT 'twice', key FROM event WHERE changed ? 'rev' GROUP BY key, changed HAVING count(*) > 1
+  UNION ALL SELECT 'differs', key FROM replayed FULL JOIN line USING (key) WHERE replayed.rev IS DISTINCT FROM line.rev
+  UNION ALL SELECT 'no effect', key FROM (TABLE told EXCEPT ALL TABLE done) missing
+  UNION ALL SELECT 'effect without event', key FROM (TABLE done EXCEPT ALL TABLE told) stray (key)`;

@@ -3,7 +3,7 @@ import { request } from 'node:http';
 import { delimiter, join } from 'node:path';
 import { existsSync } from 'node:fs';
 import { chromium } from 'playwright-core';
-import { t, twin } from 'twinsync';
+import { pause, resume, t, twin } from 'twinsync';
 import { expect, test } from 'vitest';
 import { cleanUpLater } from '../support/cleanup.js';
 import { waitFor } from '../support/cli.js';
@@ -114,6 +114,15 @@ test.skipIf(!hasTool('chromium'))(
     await page.locator('#parked').getByText('VALUE_INVALID').waitFor();
     expect(await texts('#parked .code')).toEqual([MARKUP]);
     expect(await page.locator('h1 a:focus').count()).toBe(1);
+
+    expect((await texts('#causes tbody tr')).join()).toContain(
+      'field state; column state; source column <b>st',
+    );
+
+    await pause(options(undefined, { twins: ['Customer'] }));
+    await page.getByText('Customer · paused').waitFor();
+    await resume(options(undefined));
+    await page.getByText('Customer · paused').waitFor({ state: 'detached' });
 
     await source.run('ALTER TABLE dbo.cust DROP COLUMN [<b>st]');
     await source.run(`INSERT INTO dbo.cust VALUES ('b')`);

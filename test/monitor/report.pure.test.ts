@@ -10,7 +10,16 @@ const TUNING = { pollIntervalMs: 250, scanIntervalMs: 60_000 };
 function observed(name, { description, ...more } = {}, ageMs = 0) {
   const record = {
     ...{ id: 1, tenant: '', name, now: 100_000, registeredAt: 0, syncedAt: 99_000, scan: null, parked: 0 },
-    ...{ counts: {}, problem: null, stopped: false, advancing: true, rewritten: [], ...more },
+    ...{
+      counts: {},
+      problem: null,
+      stopped: false,
+      advancing: true,
+      rewritten: [],
+      costs: {},
+      pausedAt: null,
+      ...more,
+    },
     description: {
       ...{ source: `dbo.${name}`, group: name, feed: 'changeTracking', retentionSeconds: 1000, warnings: [] },
       outputs: [{ table: name, columns: [] }],

@@ -72,15 +72,18 @@ describe.each([
   });
 });
 
-test('a worker with other mappings takes no job, and says why', async () => {
+test.each([
+  { fields: { ...PART.fields, name: t.text('name').map((name) => name.toUpperCase()) } },
+  { deletes: 'ignore' },
+  { onChange: () => undefined },
+])('a worker with other mappings takes no job, and says why: %#', async (difference) => {
   const world = await setUpQueue();
   await world.source.run(RENAME);
   await world.scheduler.untilQueued();
 
-  const fields = { ...PART.fields, name: t.text('name').map((name) => name.toUpperCase()) };
   const other = runInBackground(
     worker,
-    world.options([twin('Part', { ...PART, use: [surrogateId()], fields })]),
+    world.options([twin('Part', { ...PART, use: [surrogateId()], ...difference })]),
   );
   await untilLogged(other, 'MAPPINGS_DIFFER');
   expect(await world.scheduler.depth()).toEqual({ waiting: 1, active: 0, delayed: 0 });

@@ -1,0 +1,35 @@
+import { dryRun, listParked } from 'twinsync';
+import { expect, it } from 'vitest';
+import { Bin, Part, setUpParts } from '../running/harness.js';
+
+const PARTS = `CREATE TABLE part (id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, code int NOT NULL UNIQUE,
+  name text NOT NULL CONSTRAINT short_name CHECK (length(name) < 4));`;
+
+it('parked rows are grouped by cause, root causes first, with values only on request', async () => {
+  const { sync, options } = await setUpParts({ target: PARTS });
+  await sync([Bin, Part]);
+  const list = await listParked(options(undefined));
+  expect(list.causes).toMatchObject([
+    {
+      ...{ twin: 'Part', isRoot: true, rows: 2, waiting: 2, constraint: 'short_name' },
+      ...{ fields: ['name'], columns: ['name'], sourceColumns: ['name'] },
+    },
+    { twin: 'Bin', isRoot: false, rows: 2, fields: ['partId'] },
+  ]);
+  expect(JSON.stringify(list)).not.toContain('washer');
+
+  const { rows } = await listParked(options([Bin, Part], { values: true, limit: 2 }));
+  expect(rows.map(({ values }) => values.name).sort()).toEqual(['bolt', 'washer']);
+});
+
+it('a dry run shows references and adoptions', async () => {
+  const { options } = await setUpParts({
+    target: `${PARTS} ALTER TABLE part DROP CONSTRAINT short_name; INSERT INTO part (code, name) VALUES (1, 'old')`,
+  });
+  const { twins } = await dryRun(options([Bin, Part]));
+  const { Part: parts, Bin: bins } = Object.fromEntries(twins.map((one) => [one.twin, one]));
+  expect(parts.adoptions).toMatchObject([
+    { table: 'public.part', key: { code: '1' }, overwritten: ['name'] },
+  ]);
+  expect(bins.samples[0].references).toMatchObject({ partId: { table: 'public.part', match: ['1'] } });
+});
