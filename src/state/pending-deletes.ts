@@ -267,6 +267,33 @@ export async function keepDue(tx: Transaction, output: number): Promise<void> {
   );
 }
 
+/** For `deletes: 'ignore'`: the rows that these source keys had when the source deleted them. */
+export function findKept(
+  db: Queryable,
+  output: number,
+  sourceKeys: readonly string[],
+): Promise<PendingDelete[]> {
+  return db.query<PendingDelete>(
+    `SELECT l.* FROM unnest($2::text[]) key, LATERAL (SELECT ${COLUMNS} FROM twinsync.leaving
+       WHERE output = $1 AND source_key = key AND cause = 'deleted' OFFSET 0) l`,
+    [output, arrayLiteral(sourceKeys)],
+  );
+}
+
+/** Parts kept rows from source keys that other records have now, and gives their target keys. */
+export async function disownKept(
+  tx: Transaction,
+  output: number,
+  sourceKeys: readonly string[],
+): Promise<string[]> {
+  const rows = await tx.query<{ target_key: string }>(
+    `UPDATE twinsync.leaving SET cause = 'unmatched'
+     WHERE output = $1 AND source_key = ANY($2) AND cause = 'deleted' RETURNING target_key`,
+    [output, arrayLiteral(sourceKeys)],
+  );
+  return rows.map(({ target_key }) => target_key);
+}
+
 export async function countDue(db: Queryable, output: number): Promise<number> {
   const [row] = await db.query<{ rows: number }>(
     `SELECT count(*)::float8 AS rows FROM twinsync.leaving WHERE output = $1 AND state = 'due'`,

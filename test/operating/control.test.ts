@@ -15,8 +15,8 @@ import {
   untilSession,
 } from '../running/harness.js';
 import { waitFor } from '../support/cli.js';
-import { sourceSupports } from '../support/databases.js';
-import { setUp } from '../sync/harness.js';
+import { sourceSupports, waitForCapture } from '../support/databases.js';
+import { FEEDS, setUp } from '../sync/harness.js';
 import { item, ITEM, ITEMS } from '../vendor/harness.js';
 
 describe('pause', () => {
@@ -81,6 +81,20 @@ describe('syncRow', () => {
 
     await sync([Part, Bin]);
     expect(await lines(BINS)).toEqual(['1 nut 11', '3 washer 30', '4 pin 40', '5 peg 50']);
+  });
+
+  it.each(FEEDS)('leaves nothing behind when the source goes back to what was synced: %s', async (feed) => {
+    const { source, options, sync, rows } = await setUp({ source: ITEM, feed });
+    // The second scan notes what the third may skip.
+    await sync([item()]);
+    await sync([item()]);
+    await source.run('UPDATE dbo.item SET v = 2 WHERE id = 1; INSERT dbo.item VALUES (3, 1)');
+    for (const key of [1, 3]) await syncRow(options([item()], { twin: 'Item', key }));
+    expect(await rows(ITEMS)).toHaveLength(3);
+    await source.run('UPDATE dbo.item SET v = 1 WHERE id = 1; DELETE dbo.item WHERE id = 3');
+    if (feed === 'cdc') await waitForCapture(source);
+    await sync([item()]);
+    expect((await rows(ITEMS)).map(String)).toEqual(['1,1', '2,1']);
   });
 
   it('says why it cannot', async () => {

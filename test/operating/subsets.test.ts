@@ -1,11 +1,11 @@
 import { createHmac } from 'node:crypto';
-import { surrogateId, t, twin, verify } from 'twinsync';
+import { resync, surrogateId, t, twin, verify } from 'twinsync';
 import { describe, expect, it } from 'vitest';
 import { sourceSupports, waitForCapture } from '../support/databases.js';
 import { numbers } from '../support/numbers.js';
 import { eventually } from '../running/harness.js';
 import { startDaemon } from '../monitor/harness.js';
-import { FEEDS, setUp, written } from '../sync/harness.js';
+import { BOTH_WAYS, FEEDS, setUp, written } from '../sync/harness.js';
 import { item, ITEM, ITEMS } from '../vendor/harness.js';
 
 const STAMPS = {
@@ -99,6 +99,64 @@ describe("deletes: 'ignore'", () => {
   });
 });
 
+describe("a parent with deletes: 'ignore'", () => {
+  const Part = twin('Part', {
+    source: 'dbo.part',
+    key: ['code'],
+    use: [surrogateId()],
+    deletes: 'ignore',
+    fields: { code: t.text('code'), name: t.text('name') },
+  });
+  const Bin = twin('Bin', {
+    source: 'dbo.bin',
+    key: ['no'],
+    fields: {
+      no: t.int('no'),
+      partId: t.ref(() => Part, 'part', { by: 'sourceKey' }),
+      stock: t.int('stock'),
+    },
+  });
+  const PARTS = 'SELECT code, name FROM part ORDER BY id';
+  async function setUpArchived(feed) {
+    const world = await setUp({
+      source: `CREATE TABLE dbo.part (id int PRIMARY KEY, code varchar(5) NOT NULL, name varchar(9) NOT NULL)
+        CREATE TABLE dbo.bin (no int PRIMARY KEY, part int NOT NULL, stock int NOT NULL)
+        INSERT dbo.part VALUES (1, 'A', 'nut'), (2, 'B', 'bolt'); INSERT dbo.bin VALUES (1, 1, 10)`,
+      target: `CREATE TABLE part (id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, code text NOT NULL UNIQUE,
+        name text NOT NULL UNIQUE)`,
+      feed,
+    });
+    await world.sync([Part, Bin]);
+    await world.source.run('DELETE dbo.part WHERE id = 1');
+    expect(written(await world.sync([Part, Bin]))).toEqual({});
+    return world;
+  }
+
+  it.each(BOTH_WAYS)('is still found by its children once it is archived: %s', async (feed) => {
+    const { source, sync, rows, options } = await setUpArchived(feed);
+    await source.run('UPDATE dbo.bin SET stock = 11; INSERT dbo.bin VALUES (2, 1, 20)');
+    expect(written(await sync([Part, Bin]))).toEqual({ Bin: { inserted: 1, updated: 1 } });
+    await resync(options([Part, Bin], { twins: ['Part', 'Bin'] }));
+    expect(await rows('SELECT code FROM bin JOIN part ON id = part_id')).toEqual([['A'], ['A']]);
+    expect(await verify(options([Part, Bin]))).toMatchObject({ outcome: 'equal' });
+  });
+
+  it.each(BOTH_WAYS)('is not overwritten by another record with its source key or name: %s', async (feed) => {
+    const { source, sync, rows } = await setUpArchived(feed);
+    await source.run(`DELETE dbo.part WHERE id = 2
+      INSERT dbo.part VALUES (1, 'C', 'pin'), (3, 'D', 'nut'), (4, 'E', 'bolt')`);
+    expect(written(await sync([Part, Bin]))).toEqual({
+      Part: { inserted: 1, parked: 2 },
+      Bin: { updated: 1 },
+    });
+    expect((await rows(PARTS)).map(String)).toEqual(['A,nut', 'B,bolt', 'C,pin']);
+
+    await source.run('DELETE dbo.part; UPDATE dbo.bin SET stock = 11');
+    await sync([Part, Bin]);
+    expect(await rows('SELECT code, stock FROM bin JOIN part ON id = part_id')).toEqual([['C', 11]]);
+  });
+});
+
 describe('hiding personal data', () => {
   const Person = twin('Person', {
     source: 'dbo.person',
@@ -126,23 +184,14 @@ describe('hiding personal data', () => {
   const hashOf = (secret, text) => createHmac('sha256', secret).update(text).digest('hex');
   const JOINED = `SELECT p.email, p.name, p.pay, v.email = p.email AS joins
     FROM visit v JOIN person p ON p.id = v.person_id`;
-  const ByEmail = twin('Visit', {
-    source: 'dbo.visit',
-    key: ['no'],
-    fields: {
-      no: t.int('no'),
-      email: t.text('who').hash(),
-      personId: t.ref(() => Person, 'who', { by: 'email' }),
-    },
-  });
 
   it('writes hashes that join, and all of them again for another secret', async () => {
     const { sync, rows, options } = await setUpPeople();
     for (const secret of ['first-secret-of-16', 'second-secret-of-16']) {
-      expect((await sync([Person, ByEmail], withSecret(secret))).outcome).toBe('synced');
+      expect((await sync([Person, Visit], withSecret(secret))).outcome).toBe('synced');
       expect(await rows(JOINED)).toEqual([[hashOf(secret, 'ann@example.com'), '***', null, true]]);
       expect(await rows('SELECT pay FROM person ORDER BY pay')).toEqual([[7], [null]]);
-      expect(await verify(options([Person, ByEmail], withSecret(secret)))).toMatchObject({
+      expect(await verify(options([Person, Visit], withSecret(secret)))).toMatchObject({
         outcome: 'equal',
       });
     }

@@ -7,6 +7,7 @@ import { packKey } from '../../state/keys.js';
 import { noteRematched } from '../../state/links.js';
 import type { Wait } from '../../state/parked.js';
 import {
+  disownKept,
   dropPendingDeletes,
   findPendingDeletes,
   type PendingDelete,
@@ -182,11 +183,9 @@ export async function record(
   );
   if (!output.foundBy.some(({ sourceKeyOf }) => sourceKeyOf)) return;
   const handedOver = rows.filter(({ entry, took }) => took && took.sourceKey !== entry.sourceKey);
-  await noteRematched(
-    tx,
-    output,
-    handedOver.map(({ entry }) => entry.targetKey),
-  );
+  const sourceKeys = rows.map(({ entry }) => entry.sourceKey);
+  const disowned = output.spec.keepsDeleted ? await disownKept(tx, output.id, sourceKeys) : [];
+  await noteRematched(tx, output, [...handedOver.map(({ entry }) => entry.targetKey), ...disowned]);
 }
 
 export interface Rows {

@@ -1,7 +1,7 @@
 import type { MappedValue, Match } from '../../model/spec.js';
 import { findEntries, findHolders } from '../../state/key-map.js';
 import { unpackKey } from '../../state/keys.js';
-import { findPendingDeletes } from '../../state/pending-deletes.js';
+import { findKept, findPendingDeletes } from '../../state/pending-deletes.js';
 import { findLoosely, findRows, insertDistinct } from '../../target/find.js';
 import { type Cell, type Cells, labelOf } from '../../target/sql.js';
 import type { Transaction } from '../../target/transaction.js';
@@ -56,7 +56,7 @@ export async function resolveMatches(
   return places.map((place) => (typeof place === 'number' ? (found[place] ?? null) : place));
 }
 
-/** Through the parent's key map. A row that is yet to take its source row's new key is still that one's. */
+/** Through the parent's key map. A row that is yet to take its source row's new key is still that one's, as is a kept one. */
 async function findBySourceKey(
   tx: Transaction,
   finder: Finder,
@@ -66,9 +66,10 @@ async function findBySourceKey(
   const { table, returns } = finder;
   const parent = finder.parent?.();
   const recorded = parent?.id ? await findEntries(tx, parent.id, sourceKeys) : [];
-  const mayBeMoving = parent?.id && writes && recorded.length < sourceKeys.length;
+  const lacksSome = parent?.id && recorded.length < sourceKeys.length;
   const entries = [
-    ...(mayBeMoving ? await findPendingDeletes(tx, [parent.id], [], sourceKeys) : []),
+    ...(lacksSome && parent.spec.keepsDeleted ? await findKept(tx, parent.id, sourceKeys) : []),
+    ...(lacksSome && writes ? await findPendingDeletes(tx, [parent.id], [], sourceKeys) : []),
     ...recorded,
   ];
   const keys = entries.map(({ targetKey }) => unpackKey(targetKey));

@@ -18,6 +18,8 @@ export async function findSuccessions(
   spokenFor: readonly (PendingDelete | undefined)[],
 ): Promise<Map<Newcomer, PendingDelete>> {
   const successions = new Map<Newcomer, PendingDelete>();
+  // A row that is kept is not on its way out, so no other record may have it.
+  if (output.spec.keepsDeleted) return successions;
   const own = newcomers.map(({ at }) => rows[at] ?? []);
   const collisions = own.length > 0 ? await findCollisions(tx, output.layout, own) : [];
   if (collisions.length === 0) return successions;
