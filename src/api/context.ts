@@ -34,10 +34,12 @@ export async function contextFor(
 }
 
 export async function specsFor(
-  { mappings }: Options,
+  { mappings, logger }: Options,
   { mappingsDir, hashSecret }: Settings,
 ): Promise<TwinSpec[]> {
-  return typeof mappings === 'object' ? specsOf(mappings, hashSecret) : loadMappings(mappingsDir, hashSecret);
+  return typeof mappings === 'object'
+    ? specsOf(mappings, hashSecret)
+    : loadMappings(mappingsDir, hashSecret, logger);
 }
 
 /** Undefined, for all, where none is named. */

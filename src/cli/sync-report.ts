@@ -2,7 +2,7 @@ import type { SyncResult, TwinResult } from '../api/sync-once.js';
 import { counted, duration, notice, paragraphs, some, table, twinLabel } from './format.js';
 import type { Paint } from './paint.js';
 import { EXIT, type Report } from './runner.js';
-import { failureNotices, feedReasons, parkedHint, problemNotices, twinNotices } from './twin-notices.js';
+import { failureNotices, parkedHint, problemNotices, twinNotices } from './twin-notices.js';
 
 const COUNTS = ['read', 'inserted', 'updated', 'deleted', 'parked'] as const;
 
@@ -10,7 +10,6 @@ export const syncReport: Report<SyncResult> = {
   text: (result, paint) =>
     paragraphs(
       countsTable(result.twins, paint),
-      feedReasons(result.twins, paint),
       twinNotices('warning', result.twins, ({ warnings }) => warnings, paint),
       repairs(result.twins, paint),
       problemNotices(result.twins, paint),

@@ -40,7 +40,7 @@ function unknownFlag(command: Command, flag: string, help: string): TwinsyncErro
     one ? [...one.options.flatMap(({ long }) => long ?? []), ...flagsOf(one.parent)] : ['--help'];
   const valid = flagsOf(command);
   if (valid.includes(flag)) return usage(`${flag} takes no value.`, help);
-  return usage(`"${pathOf(command)}" has no flag ${flag}.`, `${didYouMean(flag, valid)} ${help}`);
+  return usage(`"${pathOf(command)}" has no flag ${flag}.`, `${didYouMean(flag, valid, '')} ${help}`.trim());
 }
 
 function unknownCommand(command: Command, name: string | undefined, help: string): TwinsyncError {

@@ -18,9 +18,9 @@ export function placesIn(trace: string): Place[] {
   }));
 }
 
-/** The file from which a running function was called. An index file may export a twin that it does not define. */
-export function callerFile(callee: (...args: never[]) => unknown): string | undefined {
+/** The place from which a running function was called. An index file may export a twin that it does not define. */
+export function callerPlace(callee: (...args: never[]) => unknown): Place | undefined {
   const holder = { stack: '' };
   Error.captureStackTrace(holder, callee);
-  return placesIn(holder.stack)[0]?.file;
+  return placesIn(holder.stack)[0];
 }

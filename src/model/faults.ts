@@ -91,7 +91,11 @@ export function expectChoice<const Choice extends string>(
   if (choice !== undefined) return choice;
   const offer = `The choices are ${choices.join(', ')}.`;
   if (typeof value !== 'string') throw badMapping(place, `${what} is missing or is not a string`, offer);
-  throw badMapping(place, `${what} cannot be "${value}"`, `${didYouMean(value, choices)} ${offer}`);
+  throw badMapping(
+    place,
+    `${what} cannot be "${value}"`,
+    `${didYouMean(value, choices, '')} ${offer}`.trim(),
+  );
 }
 
 export function expectField(place: string, value: unknown): FieldDefinition {
@@ -100,7 +104,7 @@ export function expectField(place: string, value: unknown): FieldDefinition {
   throw badMapping(
     place,
     'this is not a field',
-    "Make it with t, such as t.text('COLUMN') or t.constant(1).",
+    "Make it with t, such as t.text('COLUMN') or t.constant(1). A modifier needs its parentheses, as in .nullable().",
   );
 }
 

@@ -203,3 +203,7 @@ export function createField<Sort extends AnyField>(origin: Origin, more?: Partia
   const builder: object = new Builder({ origin, steps: [], nullable: false, ...more });
   return builder as Sort;
 }
+
+export const MODIFIERS = Object.getOwnPropertyNames(Builder.prototype).filter(
+  (name) => name !== 'constructor',
+);

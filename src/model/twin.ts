@@ -1,6 +1,7 @@
-import { callerFile } from './call-site.js';
+import { callerPlace, type Place } from './call-site.js';
 import { snapshot, TWIN, type Options, type TwinDefinition } from './definitions.js';
 import { currentInstance } from './family.js';
+import { noteTwin } from './forgotten.js';
 import type {
   Fields,
   FieldsOf,
@@ -71,23 +72,25 @@ export function twin<
   name: string,
   options: TwinOptions<Used, Own, FieldsOf<Used, Own>, Cases, Split> & Written<Given>,
 ): Twin<FieldsOf<Used, Own>, IsFiltered<Used, Given>, Cases> {
-  return createTwin(name, options as Options, callerFile(twin)) as Twin<
+  return createTwin(name, options as Options, callerPlace(twin)) as Twin<
     FieldsOf<Used, Own>,
     IsFiltered<Used, Given>,
     Cases
   >;
 }
 
-function createTwin(name: string, options: Options, file: string | undefined, base?: TwinDefinition): object {
+function createTwin(name: string, options: Options, place: Place | undefined, base?: TwinDefinition): object {
   const instance = currentInstance() ?? base?.instance;
   const definition: TwinDefinition = Object.freeze({
     name: instance && instance.label !== base?.instance?.label ? `${instance.label}_${name}` : name,
     options: snapshot(options),
     base,
     instance,
-    file,
+    file: place?.file,
   });
-  const extend = (more: Options): object => createTwin(definition.name, more, callerFile(extend), definition);
+  noteTwin(definition, place);
+  const extend = (more: Options): object =>
+    createTwin(definition.name, more, callerPlace(extend), definition);
   return Object.freeze({
     [TWIN]: definition,
     name: definition.name,

@@ -28,5 +28,8 @@ export function oneOf<Choice extends string>(
 ): Choice {
   const choice = choices.find((each) => each.toLowerCase() === value.toLowerCase());
   if (choice !== undefined) return choice;
-  throw invalid(`${origin} must be one of: ${choices.join(', ')}.`, didYouMean(value, choices));
+  throw invalid(
+    `${origin} must be one of: ${choices.join(', ')}.`,
+    didYouMean(value, choices, 'Give one of those.'),
+  );
 }

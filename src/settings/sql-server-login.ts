@@ -81,7 +81,7 @@ function methodOf(options: Options, origin: string): keyof typeof METHODS {
     const valid = Object.keys(METHODS);
     throw invalid(
       `authentication in ${origin} must be one of: ${valid.join(', ')}.`,
-      didYouMean(named, valid),
+      didYouMean(named, valid, 'Give one of those.'),
     );
   }
   if (options.text('accessToken') !== undefined) return 'ActiveDirectoryAccessToken';

@@ -44,6 +44,12 @@ const byPolicy: Rule = {
   remedy: 'Change the policy, or give the user of TARGET_URL the attribute BYPASSRLS.',
 };
 
+const noPartition: Rule = {
+  code: 'CONSTRAINT_VIOLATED',
+  says: (error) => `No partition of ${tableOf(error)} takes the row.`,
+  remedy: 'Create a partition for its values, or a DEFAULT partition, and run `twinsync parked retry`.',
+};
+
 /** By SQLSTATE, or else by its class. */
 const RULES: Record<string, Rule> = {
   '08': unreachable,
@@ -80,7 +86,8 @@ const RULES: Record<string, Rule> = {
 
 const OTHERWISE: Rule = {
   code: 'TARGET_FAILED',
-  remedy: 'Run `twinsync check` to hold the mappings against it.',
+  remedy:
+    "The server's log has the whole error. Look first at the triggers, defaults and rules of the table.",
 };
 
 /** PostGIS reports a shape that it cannot parse as an internal error. */
@@ -98,6 +105,7 @@ function isRaisedByApplication({ code = '', routine }: pg.DatabaseError): boolea
 function ruleFor(error: pg.DatabaseError): Rule {
   if (isRaisedByApplication(error)) return byTrigger;
   if (error.code === '42501' && error.routine === 'ExecWithCheckOptions') return byPolicy;
+  if (error.code === '23514' && error.routine === 'ExecFindPartition') return noPartition;
   const state = isBadShape(error) ? '22' : (error.code ?? '');
   return RULES[state] ?? RULES[state.slice(0, 2)] ?? OTHERWISE;
 }

@@ -32,13 +32,7 @@ test('init, check, a dry run, sync once, verify and its repair', async () => {
   await ran('sync once --dry-run', 0, 'CREATE TABLE', /insert .*écrou/, 'would change 2 rows');
   expect(await objectsOf(shop.target)).toEqual(['public']);
 
-  await ran(
-    'sync once',
-    0,
-    /Item +scan +2 +2 +0 +0 +0\n/i,
-    /Feed scan, for Item:\n.*Change Tracking/i,
-    'In step: 2 rows',
-  );
+  await ran('sync once', 0, /Item +scan +2 +2 +0 +0 +0\n/i, 'In step: 2 rows');
   await shop.target.query("UPDATE item SET name = 'bolt' WHERE id = 1");
   await ran('verify', 3, /different +\S*item +id=1 +name/, '1 row differs', 'verify --repair');
   await ran('verify --repair', 0, 'Equal:', '1 mended');

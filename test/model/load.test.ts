@@ -100,11 +100,25 @@ test.each([
   [{ 'a.ts': file('A', "b: t.ref(() => B, 'B')") }, /^a\.ts: A\.b: .*B is not defined/],
   [{ 'a.ts': file('A'), 'b.ts': file('A') }, /^b\.ts: A: another twin .* in a\.ts/],
   [{}, /twinsync init/],
-  [{ 'a.ts': `${HEAD}const A = ${declare('A')};` }, /exports a twin.*twinsync init/],
+  [{ 'a.ts': `${HEAD}const A = ${declare('A')};` }, /^a\.ts:2: A is not exported.*export const/],
+  [{ 'a.ts': `${HEAD}t.text('A').nulable();` }, /^a\.ts:2: .*Did you mean "nullable"/],
+  [{ 'a.ts': `${HEAD}t.txt('A');` }, /^a\.ts:2: .*Did you mean "text"/],
 ])('a broken mapping is one line that names its place (%#)', async (files, expected) => {
   const fault = await failureOf(files);
   expect(fault).toMatch(expected);
   expect(fault).not.toContain('\n');
+});
+
+test('a twin that is neither exported, referred to nor extended is warned of', async () => {
+  const root = folderWith({
+    'a.ts': `${HEAD}const Base = ${declare('Base')};
+      const Parent = ${declare('Parent')};
+      const Forgotten = ${declare('Forgotten')};
+      export const A = Base.extend({ fields: { parentId: t.ref(() => Parent, 'P') } });`,
+  });
+  const warnings = [];
+  await loadMappings(root, undefined, { warn: (_, message) => warnings.push(message) });
+  expect(warnings).toEqual([expect.stringMatching(/a\.ts:4: Forgotten is not exported/)]);
 });
 
 test('a missing directory says what to run', async () => {

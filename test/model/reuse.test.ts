@@ -75,7 +75,7 @@ describe('mixins', () => {
   test('faults name the mixin', () => {
     expect(failure(() => outputOf([mixin('m', { feilds: {} })]))).toMatch(/in the mixin "m".*"fields"/);
     expect(failure(() => outputOf([history]))).toMatch(/history\(\)/);
-    expect(failure(() => history({ table: 'x' }))).toMatch(/Did you mean "target"/);
+    expect(failure(() => history({ table: 'x' }))).toMatch(/The choices are target/);
   });
 });
 
