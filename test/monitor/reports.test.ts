@@ -13,7 +13,7 @@ const readOnly = async (target) => {
 test('reports work, without a source or mappings, on a target where twinsync never ran', async () => {
   const only = await readOnly(await createTarget());
   expect(await status(only)).toEqual({ twins: [], failures: [] });
-  expect(await listParked(only)).toEqual({ total: 0, rows: [], failures: [] });
+  expect(await listParked(only)).toEqual({ total: 0, causes: [], rows: [], failures: [] });
   expect(await retryParked(only)).toMatchObject({ outcome: 'synced', twins: [] });
 });
 

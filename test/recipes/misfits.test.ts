@@ -52,6 +52,6 @@ test('nothing else is refused, and nothing is written', async () => {
 test('only the owner of a row can keep its history', async () => {
   const twins = [thing('Filler', { owns: 'columns', use: [history()] })];
   await expect(world.sync(twins)).rejects.toThrow(
-    'a history table cannot follow rows that another twin inserts and deletes',
+    'its history table cannot follow rows that another twin inserts and deletes',
   );
 });

@@ -1,10 +1,9 @@
 import { execFileSync } from 'node:child_process';
-import { chownSync, existsSync, writeFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { cleanUpLater } from '../support/cleanup.js';
-import { spawnTethered, startLocalServer, temporaryDirectory } from '../support/processes.js';
-
-const PASSWORD = 'postgis-admin-secret';
+import { programsIn } from '../support/postgres-programs.js';
+import { startPostgres } from '../support/postgres.js';
 
 /** The programs of an installed Postgres that has PostGIS, found by `pg_config` or by the one that PG_CONFIG names. */
 export function postgisBinaries() {
@@ -24,29 +23,7 @@ export function postgisBinaries() {
 
 /** Starts that Postgres on a free loopback port, and gives its superuser's URL. */
 export async function startWithPostgis(binaries) {
-  // Postgres refuses to run as root.
-  const idOf = (flag) => Number(execFileSync('id', [flag, 'nobody']));
-  const account = process.getuid() === 0 ? { uid: idOf('-u'), gid: idOf('-g') } : {};
-  const home = temporaryDirectory('postgis', '/tmp');
-  cleanUpLater(home.remove);
-  if (account.uid) chownSync(home.path, account.uid, account.gid);
-  const options = { ...account, cwd: home.path, env: { PATH: process.env.PATH, LC_ALL: 'C' } };
-  writeFileSync(join(home.path, 'password'), PASSWORD, { mode: 0o644 });
-  const login = ['--username=postgres', '--pwfile=password', '--auth=scram-sha-256'];
-  execFileSync(join(binaries, 'initdb'), ['-D', 'data', '--no-sync', '--encoding=UTF8', ...login], options);
-  const settings = ['listen_addresses=127.0.0.1', 'unix_socket_directories=', 'fsync=off', 'jit=off'];
-  const args = ['-D', 'data', ...settings.flatMap((setting) => ['-c', setting])];
-  const server = await startLocalServer({
-    name: 'Postgres with PostGIS',
-    launch: (port) =>
-      spawnTethered(join(binaries, 'postgres'), [...args, '-p', String(port)], {
-        ...options,
-        orphanSignal: 'QUIT',
-      }),
-    ready: /ready to accept connections/,
-    url: (port) => `postgres://postgres:${PASSWORD}@127.0.0.1:${port}/postgres`,
-    shutdownSignal: 'SIGINT',
-    cleanUp: home.remove,
-  });
+  const server = await startPostgres({ programs: await programsIn(binaries) });
+  cleanUpLater(server.stop);
   return server.url;
 }

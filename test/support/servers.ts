@@ -1,6 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { cleanUpLater } from './cleanup.js';
 import { sourceVersion } from './engines.js';
+import { findPostgres } from './postgres-programs.js';
 import { startPostgres } from './postgres.js';
 import { spawnTethered, waitForOutput } from './processes.js';
 
@@ -15,7 +16,7 @@ const ROOMY_HEAP = '--max-semi-space-size=64';
 
 /** An empty stand-in in a process of its own, on a Postgres of its own. */
 export async function startSourceServer(): Promise<Server> {
-  const storage = await startPostgres();
+  const storage = await startPostgres({ programs: await findPostgres() });
   const standIn = spawnTethered(
     process.execPath,
     [ROOMY_HEAP, '--import', 'tsx', 'test/stand-in/main.ts', storage.url, sourceVersion],
