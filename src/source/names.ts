@@ -36,12 +36,12 @@ export function catalogOf(relations: readonly SourceRelation[], rules: NamingRul
       if (found) return found;
       if (name === '' && written.includes('.')) throw elsewhereMissing(written);
       const wanted = `${schemas[0] ?? ''}.${unquote(name)}`;
-      const elsewhere = relations.filter(
+      const elsewhere = relations.find(
         ({ table }) => table?.name.toLowerCase() === unquote(name).toLowerCase(),
       );
       const nearest = didYouMean(
-        wanted,
-        (elsewhere.length > 0 ? elsewhere : relations).map(({ label }) => label),
+        elsewhere?.label ?? wanted,
+        relations.map(({ label }) => label),
       );
       throw new TwinsyncError(
         'SOURCE_TABLE_MISSING',

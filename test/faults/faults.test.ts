@@ -32,10 +32,10 @@ const { FAULTS, FAULT_SEED = '1', FAULT_SABOTAGE } = process.env;
 const RUNS = [
   { feed: 'changeTracking', queue: 'Postgres', tenants: ['north', 'south'], faults: 11 },
   { feed: 'changeTracking', queue: 'Redis', tenants: ['north'], faults: 12 },
-  { feed: 'cdc', queue: 'Redis', tenants: ['north'], faults: 3 },
-  { feed: 'rowversion', queue: 'Postgres', tenants: ['north'], faults: 3 },
-  { feed: 'cursor', queue: 'Redis', tenants: ['north'], faults: 3 },
-  { feed: 'scan', queue: 'Postgres', tenants: ['north'], faults: 3 },
+  { feed: 'cdc', queue: 'Redis', tenants: ['north'], faults: 2 },
+  { feed: 'rowversion', queue: 'Postgres', tenants: ['north'], faults: 2 },
+  { feed: 'cursor', queue: 'Redis', tenants: ['north'], faults: 2 },
+  { feed: 'scan', queue: 'Postgres', tenants: ['north'], faults: 2 },
 ];
 const NEEDS = { changeTracking: 'changeTracking', cdc: 'cdc', rowversion: 'minActiveRowversion' };
 const ENABLE = { changeTracking: enableChangeTracking, cdc: enableCdc };

@@ -1,6 +1,7 @@
 import { syncOnce, t, twin, verify } from 'twinsync';
 import { expect, test } from 'vitest';
 import { createSource, createTarget, enableChangeTracking, sourceSupports } from '../support/databases.js';
+import { findPostgres, majorOf } from '../support/postgres-programs.js';
 import { startPostgres } from '../support/postgres.js';
 
 const TABLES = 12;
@@ -11,12 +12,13 @@ const FEW_LOCKS = {
   max_locks_per_transaction: 10,
   max_connections: 20,
   max_wal_senders: 0,
-  autovacuum_worker_slots: 1,
   autovacuum: 'off',
 };
 
 test('a group with more tables than one transaction can lock is copied, follows and verifies', async () => {
-  const postgres = await startPostgres({ settings: FEW_LOCKS });
+  const programs = await findPostgres();
+  const workers = majorOf(programs) >= 18 ? 'autovacuum_worker_slots' : 'autovacuum_max_workers';
+  const postgres = await startPostgres({ programs, settings: { ...FEW_LOCKS, [workers]: 1 } });
   const [source, target] = await Promise.all([createSource(), createTarget({ server: postgres.url })]);
   await source.run(`CREATE TABLE dbo.link (id int PRIMARY KEY, n int NOT NULL);
     INSERT INTO dbo.link VALUES (1, 10), (2, 20)`);
