@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hashOf as hashOfText } from '../model/fingerprint/text.js';
 import type { SourceColumn } from '../common/values.js';
 import type { Warning } from '../source/types.js';
 import { partOf, type SyncedOutput, type SyncedTable, type SyncedWith } from '../state/synced-with.js';
@@ -8,8 +8,7 @@ import { findersIn } from './finders.js';
 import type { SourcedTwin } from './source-side.js';
 import type { OutputPlan } from './types.js';
 
-export const hashOf = (parts: unknown): string =>
-  createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);
+export const hashOf = (parts: unknown): string => hashOfText(JSON.stringify(parts));
 
 function typeText({ type, length, precision, scale, collation }: SourceColumn): string {
   const digits = /decimal|numeric/.test(type)

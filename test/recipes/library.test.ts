@@ -9,9 +9,10 @@ import { cleanUpLater } from '../support/cleanup.js';
 import { builtPackage, createProject } from '../support/cli.js';
 import { spawnTethered, waitForOutput } from '../support/processes.js';
 import { setUp } from '../sync/harness.js';
+import { blocksOf } from './manual.js';
 
 const PAGE = readFileSync(new URL('../../docs/library.md', import.meta.url), 'utf8');
-const BLOCKS = [...PAGE.matchAll(/^```ts\n(.*?)^```/gms)].map(([, code]) => code);
+const BLOCKS = blocksOf(PAGE, 'ts');
 /** Each example begins with its path in a comment. */
 const FILES = Object.fromEntries(BLOCKS.map((code) => [/^\/\/ (\S+)\n/.exec(code)?.[1], code]));
 

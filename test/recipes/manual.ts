@@ -6,7 +6,7 @@ import { createProject } from '../support/cli.js';
 
 const PAGE = readFileSync(new URL('../../docs/recipes.md', import.meta.url), 'utf8');
 
-const blocksOf = (text, language) =>
+export const blocksOf = (text, language) =>
   [...text.matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'gms'))].map(([, code]) => code);
 
 /** The page's examples by heading. A block that starts with a path in a comment is that file; others are mappings. */
