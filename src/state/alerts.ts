@@ -1,7 +1,7 @@
 import type { Queryable } from '../target/transaction.js';
 import { millis } from './twins.js';
 
-// The troubles that have been told and have not ended, so that each is told once whichever process sees it.
+// Troubles that have been announced and have not ended. They are stored so that only one process announces each.
 
 export type Trouble = 'stopped' | 'lagging' | 'parked';
 
@@ -19,7 +19,8 @@ export function readTold(db: Queryable, twins: readonly number[]): Promise<Told[
 }
 
 /**
- * False where another process has done so. Until the transaction ends, one that is about to do so waits.
+ * Records that a trouble has begun or ended, and returns false if another process already has. A process that tries the
+ * same meanwhile waits for this transaction, so only one sends the alert.
  */
 export async function switchTold(
   db: Queryable,

@@ -3,7 +3,7 @@ import type { Transaction } from '../target/transaction.js';
 /** The two reads of a whole table that are repeated: a scan, and a look for changes that no index serves. */
 export type WholeRead = 'scan' | 'look';
 
-/** Together they may take one part in this many of the time. */
+/** A tenant's repeated whole reads may together keep the source busy for 1/PARTS of the time. */
 const PARTS = 10;
 
 /**

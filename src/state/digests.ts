@@ -12,7 +12,7 @@ export interface StoredDigests extends Span {
   readonly digests: Buffer;
 }
 
-/** Of all the ranges that overlap one, since a scan cuts its ranges anew. */
+/** Reads the digests of every stored range that overlaps the span, since each scan may cut its ranges differently. */
 export function readDigests(tx: Transaction, twin: number, { low, high }: Span): Promise<StoredDigests[]> {
   const sql = 'SELECT low, high, digests FROM twinsync.digests WHERE twin = $1 AND low < $3 AND high > $2';
   return tx.query<StoredDigests>(sql, [twin, low, high]);
@@ -29,7 +29,7 @@ export async function saveDigests(
   );
 }
 
-/** Drops all but those of these ranges. */
+/** Deletes the twin's digests, except those stored for exactly these spans. */
 export async function keepDigests(tx: Transaction, twin: number, spans: readonly Span[]): Promise<void> {
   await tx.execute(
     `DELETE FROM twinsync.digests WHERE twin = $1 AND (low, high) NOT IN (SELECT * FROM unnest($2::float8[], $3::float8[]))`,

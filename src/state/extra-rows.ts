@@ -15,8 +15,8 @@ import type { Transaction } from '../target/transaction.js';
 import { entriesOf, TARGET_KEY } from './key-map.js';
 import { hasKey } from './keys.js';
 
-// Damage that shows within the target alone. Each search is one statement, and a sync commits rows, entries and
-// companions together, so what a search finds needs no second look.
+// Searches for damage that can be found without reading the source. Each is one statement, and a sync commits rows, key
+// map and companion tables together, so a finding is never just a sync in progress.
 
 export interface ExtraRow {
   readonly kind: 'missing' | 'extra' | 'different';
@@ -40,7 +40,7 @@ function isWrittenBy(outputs: string, { key }: Layout): string {
     WHERE ${hasKey('t', key, 'e.target_key')})`;
 }
 
-/** The planner's figures for the state tables may be stale, and a nested loop over them would never end. */
+/** Runs a search with nested loops off: stale statistics on the state tables could make the planner pick a slow one. */
 async function* search(
   tx: Transaction,
   sql: string,
@@ -52,7 +52,7 @@ async function* search(
   await tx.execute('SET LOCAL enable_nestloop = DEFAULT');
 }
 
-/** Rows that no twin stands behind, be it another tenant's or a retired one; only those with a key `among` these. */
+/** Finds rows that no twin wrote, counting retired twins and other tenants' too. `among` limits it to those keys. */
 export async function* unownedRows(
   tx: Transaction,
   layout: Layout,
@@ -75,7 +75,10 @@ export async function* unownedRows(
   );
 }
 
-/** Each live row of an output has one open version, with its values, and no other version is open. */
+/**
+ * Finds breaches of the history table's rule: each live row has exactly one open version, with the same values, and no
+ * other version is open.
+ */
 export function wrongVersions(
   tx: Transaction,
   { id, layout }: Stored,
@@ -101,7 +104,7 @@ export function wrongVersions(
   return search(tx, sql, [], size);
 }
 
-/** The pairs of a closure table against the paths from an output's rows. A key is an ancestor and a descendant. */
+/** Compares a closure table with the paths that the output's rows form. Each result's key is [ancestor, descendant]. */
 export function wrongPairs(
   tx: Transaction,
   { id, layout }: Stored,
@@ -128,7 +131,7 @@ export function wrongPairs(
   return search(tx, sql, [], size);
 }
 
-/** So that `reconcileClosure` takes these nodes for new. */
+/** Deletes the paths to these nodes, so that `reconcileClosure` treats them as new and rebuilds them. */
 export async function dropPaths(tx: Transaction, tree: Closure, nodes: readonly string[]): Promise<void> {
   await tx.lock(`closure ${quoteTable(tree.table)}`);
   await tx.execute(

@@ -3,7 +3,7 @@ import type { Queryable } from '../target/transaction.js';
 /** What the user has allowed for one run. */
 export type Allowance = 'massDelete' | 'flood' | 'newSource';
 
-/** A daemon or a `sync once` says that it is there. Whatever it says ends with it. */
+/** Shows that a daemon or a `sync once` is running. Its twins and allowances count only while it lasts. */
 export interface Heartbeat {
   readonly scheduler: string;
   readonly isDaemon: boolean;
@@ -16,7 +16,7 @@ export interface Heartbeat {
 /** Long enough for a process on a busy machine not to be taken for gone. */
 const LASTS = `interval '30 s'`;
 
-/** SQL for the heartbeats of running processes. The connection's id lets an end be seen before the time is up. */
+/** SQL for the heartbeats of running processes. One whose connection has closed is left out even before it expires. */
 const LIVE_HEARTBEATS = `(SELECT * FROM twinsync.heartbeat
   WHERE lasts_until > statement_timestamp() AND backend IN (SELECT pid FROM pg_stat_activity))`;
 
@@ -27,7 +27,7 @@ export function isAdvancing(format: number): string {
     : `t.id IN (SELECT unnest(twins) FROM ${LIVE_HEARTBEATS} h)`;
 }
 
-/** SQL that holds while a run that is to end advances the twin `t`. */
+/** SQL that is true while a `sync once`, as opposed to a daemon, advances the twin `t`. */
 export const IS_AWAITED = `t.id IN (SELECT unnest(twins) FROM twinsync.heartbeat WHERE NOT is_daemon AND lasts_until > now())`;
 
 export async function recordHeartbeat(db: Queryable, beat: Heartbeat): Promise<void> {

@@ -24,7 +24,7 @@ export interface Entry {
   /** Folded as the source's collation would. */
   readonly sourceKey: string;
   readonly targetKey: string;
-  /** The target key folded, so that two spellings of one key meet. */
+  /** The target key, normalised so that different spellings of one key compare equal. */
   readonly normalisedKey: string;
 }
 
@@ -50,7 +50,7 @@ const entryWith = (key: string): string => `LATERAL (
   SELECT ${COLUMNS} FROM twinsync.key_map WHERE output = $1 AND source_key = ${key} UNION ALL
   SELECT $1, ${key}, NULL, NULL FROM (${runWith('$1::int', key)}) r LIMIT 1) m`;
 
-/** NaN for an entry that cannot be part of a run. */
+/** Returns the entry's key as a number, or NaN if the entry cannot be part of a run. */
 const numberIn = ({ sourceKey, targetKey, normalisedKey }: Entry): number =>
   sourceKey === targetKey && sourceKey === normalisedKey ? numberOf(sourceKey) : NaN;
 
@@ -71,7 +71,7 @@ export interface Unrecorded {
   readonly oldNormalisedKey: string | null;
 }
 
-/** Those of the entries that the map lacks or has otherwise. */
+/** Returns the entries that the key map lacks, or has with a different target key or normalised key. */
 export async function findUnrecorded(
   db: Queryable,
   output: number,
@@ -151,7 +151,7 @@ export interface Rekeyed extends Omit<Entry, 'sourceKey'> {
   readonly from: string;
 }
 
-/** Has the entries and the pending deletes of some outputs follow their rows. */
+/** Updates the outputs' entries and pending deletes to the new keys of their rows. */
 export async function followRows(
   tx: Transaction,
   outputs: readonly number[],
@@ -183,7 +183,7 @@ export function orphanedEntries(output: number, { table, key }: KeyedTable): str
     WHERE NOT EXISTS (SELECT FROM ${quoteTable(table)} t WHERE ${hasKey('t', key, TARGET_KEY)})`;
 }
 
-/** A row that somebody else puts under such a key later is then not taken for twinsync's. */
+/** Drops the entries whose rows are gone, so that a row later inserted under such a key is not taken for twinsync's. */
 export async function forgetMissingRows(tx: Transaction, output: number, table: KeyedTable): Promise<void> {
   const orphans = `SELECT source_key FROM ${orphanedEntries(output, table)}`;
   await tx.withoutNestedLoops(async () => {
@@ -205,7 +205,7 @@ export async function hasKeylessRows(
   return (await tx.withoutNestedLoops(() => tx.query(sql))).length > 0;
 }
 
-/** Those of the outputs that have entries, although their table has no row at all. */
+/** Returns the ids of the outputs that have entries although their table is empty. */
 export async function findEmptied(
   db: Queryable,
   outputs: readonly { readonly id: number; readonly table: TargetTable }[],
@@ -229,7 +229,7 @@ export async function countRows(db: Queryable, output: number): Promise<number> 
   return required(row, 'a count').rows;
 }
 
-/** From here on the output's rows count as somebody else's. */
+/** Drops the output's entries and pending deletes. Its rows stay, but no longer count as twinsync's. */
 export async function forgetOutput(tx: Transaction, output: number): Promise<void> {
   await tx.execute('DELETE FROM twinsync.key_map WHERE output IN ($1, -$1::int)', [output]);
   await tx.execute('DELETE FROM twinsync.leaving WHERE output = $1', [output]);

@@ -29,7 +29,7 @@ export function entriesInRuns(outputs: string): string {
 export const countInRuns = (output: string): string =>
   `SELECT coalesce(sum(source_key::int8 - target_key::int8 + 1), 0) FROM twinsync.key_map WHERE output = -${output}`;
 
-/** As rows of the key map. A run of one is an ordinary entry. */
+/** Converts runs to rows of the key map. A run of one number becomes an ordinary entry. */
 export function rowsFor(output: number, runs: readonly KeyRun[]): (string | null)[][] {
   return runs.map(([low, high]) =>
     low === high
@@ -38,7 +38,7 @@ export function rowsFor(output: number, runs: readonly KeyRun[]): (string | null
   );
 }
 
-/** COPY takes a round trip more, and pays only for more rows than this. */
+/** COPY costs one more round trip than INSERT, so it is used only for more rows than this. */
 const FEW_ROWS = 100;
 
 export async function addRows(tx: Transaction, rows: readonly (string | null)[][]): Promise<void> {
@@ -65,7 +65,10 @@ async function findRuns(db: Queryable, output: number, wanted: readonly KeyRun[]
   return rows.map(toRun).sort((a, b) => a[0] - b[0]);
 }
 
-/** Runs between the least and the greatest of some numbers: in one look, and so not all of them where they are many. */
+/**
+ * Returns the stored runs between the least and the greatest of the numbers, using one index scan. It stops at one run
+ * for every two numbers, so the result may be incomplete.
+ */
 export async function runsAround(
   db: Queryable,
   output: number,
@@ -91,7 +94,7 @@ export async function* allRuns(tx: Transaction, output: number, size: number): A
     yield page.map(toRun);
 }
 
-/** Parallel ranges may open the same run, and the second would not see the pieces that the first left. */
+/** Parallel ranges may split the same run. Without this lock, the second would not see the pieces left by the first. */
 const takeTurn = (tx: Transaction, output: number): Promise<void> => tx.lock(`runs of ${output}`);
 
 /** Gives each of these keys that is in a run an entry of its own. */

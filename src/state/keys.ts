@@ -14,8 +14,8 @@ export function unpackKey(packed: string): string[] {
 }
 
 /**
- * Starts a text that no packed key can equal. Followed by a target key, it stands in for a source key that is not known,
- * and by which nothing can be read.
+ * A prefix that no packed key has. Followed by a target key, it is the placeholder for an unknown source key, which
+ * cannot be used to read from the source.
  */
 export const NOT_A_KEY = '[]';
 

@@ -14,7 +14,7 @@ import { entriesOf, TARGET_KEY } from './key-map.js';
 import { hasKey, keyPart } from './keys.js';
 import { reread } from './rereads.js';
 
-/** An output, as far as the state and its table tell. That is known even of a twin that has stopped. */
+/** The parts of an output that the state and its table supply, which are known even if its twin has stopped. */
 export interface Stored {
   readonly id: number;
   readonly layout: KeyedTable;
@@ -62,9 +62,8 @@ export async function areReferredTo(
 }
 
 /**
- * Runs a statement on `found`: the pairs of a parent's key and the source key of a child that stays. A child that is
- * due to go stays all the same unless its output `isSwept` by this transaction. Finding a child's entry takes a pass
- * over its key map, so it is first asked whether any such child exists.
+ * Runs a statement on `found`, the parent keys and source keys of the children that stay. If `isSwept`, children whose
+ * delete is due are left out. Finding entries reads the whole key map, so it first checks that any child stays.
  */
 async function onChildren(
   tx: Transaction,
@@ -90,7 +89,7 @@ async function onChildren(
 const pendingDeletes = ({ id }: Stored, state: string): string =>
   `SELECT target_key FROM twinsync.leaving WHERE output = ${id} AND state = '${state}'`;
 
-/** Blocks the due deletes that a synced row still points at: a cascade would take that row along unseen. */
+/** Blocks the due deletes of rows that a synced row still refers to, since a cascade would silently delete that row. */
 export function blockReferenced(
   tx: Transaction,
   parent: Stored,
@@ -109,7 +108,7 @@ export function blockReferenced(
   );
 }
 
-/** Has the children that hold rows back read again, since they may be out of date themselves. */
+/** Marks the children that block a delete to be read again, since the source may have changed or deleted them. */
 export function rereadBlockers(tx: Transaction, parent: Stored, link: Link): Promise<number> {
   return onChildren(
     tx,
@@ -121,8 +120,8 @@ export function rereadBlockers(tx: Transaction, parent: Stored, link: Link): Pro
 }
 
 /**
- * Notes rows that references would no longer find as they did, because a key or a matched column changed. The
- * note lasts until the child's twin is locked and not being scanned, so no child that is being written is missed.
+ * Notes parent rows whose key or matched column changed, so that their children are read again. A note is kept until
+ * the child's twin is locked and not being scanned, so that children being written meanwhile are not missed.
  */
 export async function noteRematched(
   tx: Transaction,
@@ -136,7 +135,7 @@ export async function noteRematched(
   );
 }
 
-/** Has those rows of `children` read again that point at rematched rows. */
+/** Marks the rows of `children` to be read again if they refer to a parent row that `noteRematched` noted. */
 export async function rereadRematched(
   tx: Transaction,
   parents: readonly (Stored & { readonly links: readonly Link[] })[],

@@ -132,7 +132,7 @@ const MIGRATIONS: readonly string[] = [
   `,
 ];
 
-/** 0 where twinsync has never run. Throws STATE_TOO_NEW for a schema from a later release. */
+/** Returns the state's format, or 0 if twinsync has never run. Throws STATE_TOO_NEW if a later release wrote it. */
 export async function stateVersion(db: Queryable): Promise<number> {
   const present = await db.query(
     `SELECT FROM pg_tables WHERE schemaname = 'twinsync' AND tablename = 'migration'`,
@@ -169,7 +169,7 @@ export async function migrate(target: Target): Promise<void> {
   });
 }
 
-/** Tells this target from every other that shares a Redis, copies of it on the same server included. */
+/** Distinguishes this target from others that share a Redis, including copies of it on the same Postgres server. */
 export async function installationId(db: Queryable): Promise<string> {
   const [row] = await db.query<{ id: string }>(
     'SELECT left(md5(id::text || current_database()), 16) AS id FROM twinsync.installation',

@@ -6,13 +6,16 @@ export interface StoredCause {
   readonly twin: number;
   readonly problem: Problem;
   readonly rows: number;
-  /** Those of them that only wait for another parked row. */
+  /** How many of these rows are parked only because they wait for another parked row. */
   readonly following: number;
-  /** Rows of any twin that only wait for these, directly or through others. */
+  /** How many rows, of any twin, are parked only because they wait for these, directly or through other rows. */
   readonly waiting: number;
 }
 
-/** Root causes come first, the one that holds up most rows before the others. State format 1 knew of no links. */
+/**
+ * Groups parked rows by twin and problem. Root causes come first, ordered by how many rows they hold up. State format 1
+ * has no `gives`, so there no row is traced to another.
+ */
 export function readCauses(db: Queryable, twins: readonly number[], format: number): Promise<StoredCause[]> {
   return db.query<StoredCause>(
     `WITH RECURSIVE p AS MATERIALIZED (

@@ -3,9 +3,9 @@ import { required } from '../common/required.js';
 import { arrayLiteral } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
 
-/** What would cure a failure: a write to that table, of the row with that name if one is known. */
+/** What a failed row waits for: a write to `table`, and to the row called `name` if that is known. */
 export interface Wait {
-  /** Empty where other rows may cure it, but nothing tells which. */
+  /** Empty if a write to another row may fix the failure, but the table is unknown. */
   readonly table: string;
   /** A normalised key, or another name by which references find a row. */
   readonly name: string | null;
@@ -16,7 +16,7 @@ export interface Failure {
   readonly spelledKey: string | null;
   readonly problem: Problem;
   readonly wait?: Wait;
-  /** What other rows may be waiting for that this one would give. By default, what the worklist says. */
+  /** The names under which other rows may wait for this one. Defaults to those in its worklist entry. */
   readonly gives?: readonly Wait[];
 }
 
@@ -27,7 +27,7 @@ const WOKEN = `'-infinity'::timestamptz`;
 const backOff = (attempts: string): string =>
   `clock_timestamp() + interval '5 s' * power(2, least(${attempts}, 8))`;
 
-/** Gives the keys that were not parked before. Without `retry`, only the next scan tries them again. */
+/** Parks rows, and returns the keys that were not parked before. If `retry` is false, only the next scan retries. */
 export async function park(
   tx: Transaction,
   twin: number,
@@ -59,7 +59,7 @@ export async function park(
   return new Set(rows.map(({ key }) => key));
 }
 
-/** These source rows are dealt with: they leave the parked rows and the worklist, and their pending deletes may go. */
+/** Removes source rows from the parked rows and the worklist, and makes their parked pending deletes due again. */
 export async function unpark(
   tx: Transaction,
   twin: number,
@@ -94,7 +94,7 @@ export async function surveyParked(
   return required(survey, 'a survey of parked rows');
 }
 
-/** Rows that are on this transaction's worklist are woken there. */
+/** SQL that brings the retry of parked rows forward to `when`. Rows on the worklist are left to `wakeListed`. */
 function reschedule(which: string, when: string, limit = 'ALL'): string {
   return `UPDATE twinsync.parked SET retry_at = least(retry_at, ${when}) WHERE (twin, source_key) IN (
     SELECT twin, source_key FROM twinsync.parked p WHERE ${which} AND retry_at < 'infinity' AND retry_at > ${when}
@@ -102,7 +102,10 @@ function reschedule(which: string, when: string, limit = 'ALL'): string {
     ORDER BY tried_at DESC LIMIT ${limit} FOR UPDATE SKIP LOCKED)`;
 }
 
-/** Wakes the rows that wait for these names. Those that wait for any write are spared a retry on every one. */
+/**
+ * Wakes the parked rows that wait for these names. Rows that wait for any write to the table are woken too, but after
+ * three attempts only every 5 s, so that a busy table does not retry them on every write.
+ */
 export async function wakeWaiting(tx: Transaction, table: string, names: readonly string[]): Promise<void> {
   await tx.execute(
     reschedule(
@@ -114,8 +117,8 @@ export async function wakeWaiting(tx: Transaction, table: string, names: readonl
 }
 
 /**
- * Wakes the parked rows that may only be written together with those on the worklist: the ones that wait for them,
- * and the latest `limit` whose wait is as unknown as theirs.
+ * Wakes parked rows that may have to be written together with rows on the worklist: those that wait for one of them
+ * and, if a listed row waits for an unknown table, the `limit` most recently tried that do too.
  */
 export async function wakePartners(
   tx: Transaction,

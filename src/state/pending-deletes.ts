@@ -7,20 +7,20 @@ import { openAllRuns, openRuns } from './key-runs.js';
 import { keyPart, NOT_A_KEY } from './keys.js';
 import { reread } from './rereads.js';
 
-// Target rows that no source row stands behind any more. They wait here until the end of their window or scan, so that
+// Target rows that no longer have a source row. They wait here until the end of their window or scan, so that
 // children go first, and a source row can still take one over. A row's state is
 // - `due`: to be removed;
-// - `blocked`: it cannot go yet, as far as this transaction has got;
-// - `parked`: it could not go when an earlier one ended;
+// - `blocked`: it cannot be removed yet, but this transaction may try again;
+// - `parked`: it was still blocked when an earlier transaction ended;
 // - `foreign`: it is never removed, and is listed so that another spelling of its key can find it. It is the
 //   application's own during a first copy, or (with a source key) one that was soft-deleted or kept.
 
 /**
- * Why its source row no longer stands behind it, which decides who may take it over besides a row with its key:
+ * Why a target row lost its source row. A source row with its key may take it over, and the cause says who else may:
  * - `deleted`: a new source row that needs one of its unique values;
  * - `renamed`: its own source row, which has another key now;
  * - `rekeyed`: its own source row and no other, since it is the twin's key that was edited;
- * - `unmatched`: nobody else, because the source key proves nothing;
+ * - `unmatched`: nobody else, because its source key may belong to another record;
  * - `excluded`: nobody else either. Its source row is still there, but a filter or a variant keeps it out of this table.
  */
 export type Cause = 'deleted' | 'renamed' | 'rekeyed' | 'unmatched' | 'excluded';
@@ -53,8 +53,8 @@ function moveEntries(which: string, transaction: string): string {
 }
 
 /**
- * Turns the entries of these source keys into pending deletes, and gives the normalised keys that came free. Earlier
- * ones of theirs can no longer be moved. `transactions` names, by source key, the source transaction that did it.
+ * Turns the entries of these source keys into pending deletes, and returns the freed normalised keys. The keys' older
+ * pending deletes can no longer be moved. `transactions` gives each key's source transaction.
  */
 export async function release(
   tx: Transaction,
@@ -81,7 +81,7 @@ export async function releaseAll(tx: Transaction, output: number, cause: Cause):
   await tx.execute(`WITH ${moveEntries('true', 'NULL')} SELECT`, [output, cause]);
 }
 
-/** From here on the outputs' pending deletes are matched by key alone. */
+/** Resets the cause of pending deletes to `unmatched`, so that only a source row with their key can take them over. */
 export async function distrustSourceKeys(
   tx: Transaction,
   outputs: readonly number[],
@@ -94,7 +94,7 @@ export async function distrustSourceKeys(
   );
 }
 
-/** For when the source has another key, so that the stored ones can no longer be read. */
+/** Replaces the pending deletes' source keys with placeholders, for when the twin's source key has changed. */
 export async function forgetSourceKeys(tx: Transaction, output: number): Promise<void> {
   await tx.execute(
     `UPDATE twinsync.leaving SET source_key = $2 || target_key, state = replace(state, 'parked', 'due')
@@ -103,7 +103,7 @@ export async function forgetSourceKeys(tx: Transaction, output: number): Promise
   );
 }
 
-/** Those with one of the normalised keys, and those that one of the source keys may still move. */
+/** Finds the pending deletes that have one of the normalised keys, or that one of the source keys may still move. */
 export function findPendingDeletes(
   db: Queryable,
   outputs: readonly number[],
@@ -166,7 +166,7 @@ export async function setState(
   ]);
 }
 
-/** Keeps the rows for these source rows, as if they had always been theirs under another key. */
+/** Assigns pending deletes to these source rows as `renamed`, so that each is kept until its source row can move it. */
 export async function handOver(tx: Transaction, output: number, rows: readonly Entry[]): Promise<void> {
   await tx.execute(
     `UPDATE twinsync.leaving l SET source_key = n.source_key, cause = 'renamed', state = 'due'
@@ -186,9 +186,9 @@ export async function dropForeign(tx: Transaction, outputs: readonly number[]): 
 
 /** Which of the blocked rows get another try. */
 export interface Reopening {
-  /** Only those that these source transactions deleted. */
+  /** Limits it to rows that these source transactions deleted. */
   readonly transactions?: readonly string[];
-  /** Only those that one of these tables holds back, or no table. */
+  /** Limits it to rows that one of these tables blocks, or that something other than a foreign key blocks. */
   readonly blockedBy?: readonly string[];
 }
 
@@ -223,8 +223,8 @@ export async function blockedTransactions(
 }
 
 /**
- * Blocks the rows whose own source row is still there but cannot be written yet: it may move them, or they are its
- * last good version.
+ * Blocks the deletes of rows whose source row still exists but cannot be written yet. That source row may still move
+ * the target row, or the target row is its last good version.
  */
 export async function waitForSourceRows(tx: Transaction, twin: number, output: number): Promise<void> {
   const isIn = (table: string, test = 'true'): string =>
@@ -237,7 +237,7 @@ export async function waitForSourceRows(tx: Transaction, twin: number, output: n
   );
 }
 
-/** Drops the pending deletes whose very row some entry of `owners` stands behind. */
+/** Cancels the pending deletes of rows for which one of the outputs in `owners` still has an entry. */
 export async function spareOwned(
   tx: Transaction,
   output: number,
@@ -247,7 +247,7 @@ export async function spareOwned(
   const sameRow = key.map((column, at) =>
     areEqual(column, keyPart('l.target_key', column, at), keyPart(TARGET_KEY, column, at)),
   );
-  // A holder in another output may have yielded to this one, so its values are written again.
+  // The other half of a symmetric link may have left the row's values to this output, so it is read again.
   await tx.execute(
     `WITH kept AS MATERIALIZED (
        SELECT l.claim, l.target_key, m.output, m.source_key FROM twinsync.leaving l, ${holdersOf('$2', 'l.claim')}
@@ -259,7 +259,7 @@ export async function spareOwned(
   );
 }
 
-/** For `deletes: 'ignore'`. The rows stay twinsync's, for the day their keys come back. */
+/** For `deletes: 'ignore'`: keeps the due rows, and leaves them listed so that a key that comes back finds its row. */
 export async function keepDue(tx: Transaction, output: number): Promise<void> {
   await tx.execute(
     `UPDATE twinsync.leaving SET state = 'foreign' WHERE output = $1 AND state = 'due' AND cause <> 'excluded'`,
@@ -280,7 +280,7 @@ export function findKept(
   );
 }
 
-/** Parts kept rows from source keys that other records have now, and gives their target keys. */
+/** Detaches kept rows from source keys that other records have reused, and returns the rows' target keys. */
 export async function disownKept(
   tx: Transaction,
   output: number,
@@ -312,7 +312,10 @@ export interface Blocked {
   readonly by: string;
 }
 
-/** Ends the transaction's tries: what is still blocked becomes parked. Gives the rows that something holds back. */
+/**
+ * Parks the pending deletes that are still blocked. Yields those to report, which excludes rows that only wait for
+ * their own source row.
+ */
 export async function* parkBlocked(tx: Transaction, output: number, size: number): AsyncGenerator<Blocked[]> {
   const blocked = `output = $1 AND state = 'blocked'`;
   yield* tx.pages<Blocked>(

@@ -3,7 +3,7 @@ import type { Queryable } from '../target/transaction.js';
 import { installationId } from './migrations.js';
 
 // Processes share a queue only if they have the same mappings, so none is handed a job that it must refuse. Queues are
-// numbered and lent, which keeps edited mappings from leaving a trail of unused ones.
+// numbered and leased, and an expired number is reused, so editing mappings does not pile up unused queues.
 
 const LEASE = `now() + interval '30 s'`;
 
@@ -25,7 +25,7 @@ async function borrow(db: Queryable, mappings: string): Promise<number | undefin
   return queue?.number;
 }
 
-/** The name of the queue for these mappings. It stays theirs while this is called every few seconds. */
+/** Returns the name of the queue for these mappings. Call it every few seconds to keep the lease. */
 export async function leaseQueue(target: Target, mappings: string): Promise<string> {
   const number =
     (await renew(target, mappings)) ??
@@ -33,6 +33,6 @@ export async function leaseQueue(target: Target, mappings: string): Promise<stri
       await tx.lock('queues');
       return (await renew(tx, mappings)) ?? borrow(tx, mappings);
     }));
-  // The first has the name that state format 1 used, so the jobs from then are still taken.
+  // Queue 0 has no suffix, like the queue of state format 1, so that jobs queued under that format still run.
   return `twinsync-${await installationId(target)}${number ? `-${number}` : ''}`;
 }

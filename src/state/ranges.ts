@@ -67,7 +67,7 @@ export async function scanSeconds(tx: Transaction, twin: number): Promise<number
   return required((await tx.query<{ seconds: number }>(sql, [twin]))[0], 'the time of a scan').seconds;
 }
 
-/** Of the scan under way. Null stands for the whole relation. */
+/** Returns the ranges of the scan under way. Null stands for the whole relation. */
 export async function readBounds(tx: Transaction, twin: number): Promise<(KeyRange | null)[]> {
   const rows = await tx.query<{ bounds: string | null }>(
     'SELECT bounds FROM twinsync.scan_range WHERE twin = $1',

@@ -63,16 +63,16 @@ export interface RegisteredTwin {
 /** A table that twinsync made, or that was empty when a twin with no key took it over. */
 export interface OwnedTable extends TableName {
   readonly created: boolean;
-  /** Another table of that name is not twinsync's. State format 1 did not store it. */
+  /** Identifies the table, so that another of the same name is not taken for twinsync's. Absent in state format 1. */
   readonly oid?: number | null;
-  /** Its foreign keys are added last, in a transaction of their own, and that is yet to happen. */
+  /** True until its foreign keys have been added, which happens last and in a separate transaction. */
   readonly lacksForeignKeys?: boolean;
 }
 
 export interface Registry {
   /** 0 where twinsync has never run. */
   readonly format: number;
-  /** Another after the schema `twinsync` has been dropped and made again. */
+  /** This target's id, which changes if the schema `twinsync` is dropped and created again. */
   readonly installation: string;
   readonly twins: readonly RegisteredTwin[];
   readonly tables: readonly OwnedTable[];
@@ -110,7 +110,7 @@ export async function readRegistry(db: Queryable, tenant: string): Promise<Regis
   };
 }
 
-/** By twin, for those that some process advances. */
+/** Returns the current mapping of each twin that some process advances, by twin name. */
 export async function readCurrentMappings(db: Queryable, tenant: string): Promise<Map<string, string>> {
   const rows = await db.query<{ name: string; mapping: string }>(
     `SELECT name, in_force AS mapping FROM twinsync.twin t WHERE tenant = $1 AND ${isAdvancing(STATE_FORMAT)}`,
@@ -156,7 +156,7 @@ export async function registerTwins(
   );
 }
 
-/** Notes whose twins these are, and hides those that have `left` from reports. Their rows and state stay. */
+/** Records which project these twins belong to, and hides the twins in `left` from reports. Rows and state stay. */
 export async function recordProject(
   tx: Transaction,
   tenant: string,
@@ -172,7 +172,10 @@ export async function recordProject(
   );
 }
 
-/** A scan under way and what state format 1 stored both name the outputs, so they are given anew. */
+/**
+ * Renames a twin and its outputs. A scan under way and a synced-with of state format 1 both contain output names, so
+ * the scan is restarted and the synced-with is rewritten.
+ */
 export async function renameTwin(tx: Transaction, twin: RegisteredTwin, formerName: string): Promise<void> {
   await tx.execute(
     `WITH renamed AS (UPDATE twinsync.twin SET name = $2, resync = resync OR scan IS NOT NULL,

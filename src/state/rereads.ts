@@ -5,7 +5,7 @@ import { holdersOf, orphanedEntries } from './key-map.js';
 
 // Source rows that the next window of their twin reads again by key, although its feed does not show them.
 
-/** The update only locks the row, so that nobody takes the mark before its reason is committed. */
+/** The no-op update locks an existing mark, so that no job takes it before this transaction's changes are committed. */
 const MARK_AGAIN = 'ON CONFLICT (twin, source_key) DO UPDATE SET twin = excluded.twin';
 
 /** SQL that marks the rows in `entries` (output, source_key). */
@@ -42,7 +42,7 @@ export async function rereadMissingRows(tx: Transaction, output: number, table: 
   );
 }
 
-/** Marks the parked rows whose time has come, and gives the twins that have any marks. */
+/** Marks the parked rows whose retry is due, and returns the twins that have any marked rows. */
 export async function markDueRows(tx: Transaction, twins: readonly number[]): Promise<Set<number>> {
   const rows = await tx.query<{ twin: number }>(
     `WITH due AS (UPDATE twinsync.parked SET retry_at = now() + interval '5 s'
@@ -54,7 +54,7 @@ export async function markDueRows(tx: Transaction, twins: readonly number[]): Pr
   return new Set(rows.map(({ twin }) => twin));
 }
 
-/** Takes a twin's marks off, a page at a time. */
+/** Removes a twin's marks, and yields their source keys a page at a time. */
 export async function* takeRereads(tx: Transaction, twin: number, size: number): AsyncGenerator<string[]> {
   for (let from = ''; ;) {
     const page = await tx.query<{ key: string }>(

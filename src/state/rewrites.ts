@@ -3,8 +3,8 @@ import { arrayLiteral } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
 import { openRuns } from './key-runs.js';
 
-// A trigger may store another value than the one written. The key map then notes, for that row, a hash of both. While
-// neither changes, writing the row again would only give the same result.
+// A trigger may store a different value from the one written. The key map then keeps hashes of the row as written and
+// as stored. While neither changes, the row is skipped, since writing it again would give the same result.
 
 export interface RewrittenColumn {
   readonly output: number;
@@ -74,7 +74,7 @@ export async function recordRewrites(
   );
 }
 
-/** Has those rows written once more, since the trigger may have been changed. */
+/** Clears the hashes, so that rewritten rows are written once more in case the trigger has changed. */
 export async function forgetRewrites(tx: Transaction, output: number): Promise<void> {
   await tx.execute(
     `UPDATE twinsync.key_map SET rewritten = NULL

@@ -1,11 +1,11 @@
 /** The whole numbers from `low` to `high`. */
 export type KeyRun = readonly [low: number, high: number];
 
-/** So that every number of a run is exact as a double. */
+/** A run's numbers have at most this many digits, so that each is exact as a double. */
 export const DIGITS = 15;
 export const NUMBER = new RegExp(`^(0|[1-9][0-9]{0,${DIGITS - 1}})$`);
 
-/** NaN for a key that cannot be part of a run. */
+/** Returns the key as a number, or NaN if it cannot be part of a run. */
 export const numberOf = (key: string): number => (NUMBER.test(key) ? Number(key) : NaN);
 
 /** Joins numbers that follow each other. NaN is left out. */
@@ -19,7 +19,7 @@ export function runsOf(numbers: Iterable<number>): KeyRun[] {
   return runs;
 }
 
-/** In order, with those that touch or overlap joined. */
+/** Sorts runs, and joins those that touch or overlap. */
 export function merged(runs: readonly KeyRun[]): KeyRun[] {
   const all: [number, number][] = [];
   for (const [low, high] of runs.toSorted((a, b) => a[0] - b[0])) {
@@ -30,7 +30,7 @@ export function merged(runs: readonly KeyRun[]): KeyRun[] {
   return all;
 }
 
-/** Among merged runs, the place of the first that reaches a number. */
+/** Returns the index of the first run that ends at or after `number`. The runs must come from `merged`. */
 function firstReaching(runs: readonly KeyRun[], number: number): number {
   let [from, to] = [0, runs.length];
   while (from < to) {
@@ -41,12 +41,12 @@ function firstReaching(runs: readonly KeyRun[], number: number): number {
   return from;
 }
 
-/** For merged runs. */
+/** The runs must be sorted and disjoint, as `merged` returns them. */
 export function covers(runs: readonly KeyRun[], number: number): boolean {
   return (runs[firstReaching(runs, number)]?.[0] ?? Infinity) <= number;
 }
 
-/** What is left of a run without some merged ones. */
+/** Returns the parts of a run that `others` do not cover. `others` must be sorted and disjoint. */
 export function without([low, high]: KeyRun, others: readonly KeyRun[]): KeyRun[] {
   const left: KeyRun[] = [];
   for (let at = firstReaching(others, low); low <= high; at++) {

@@ -3,17 +3,17 @@ import type { Transaction } from '../target/transaction.js';
 import { allRuns } from './key-runs.js';
 import { covers, type KeyRun, merged, numberOf, runsOf, without } from './runs.js';
 
-// The keys that a scan has met, a page to a row, which is far cheaper than a mark on every key. Under the twin's id
-// negated, a page holds runs of numbers instead: the first and the last of each.
+// The keys that a scan has read. Each row stores a page of keys, which is far cheaper than marking every key. Rows
+// under the negated twin id store runs of numbers instead, as pairs of first and last.
 
 /** The runs are held in memory at the end of the scan, so they are used only where they are this long on average. */
 const LONG_RUN = 16;
 const MOST_HELD = 200_000;
 const PAGE_KEYS = 10_000;
 
-/** What one range has met. */
+/** Records the source keys that one range of a scan has read. */
 export class SeenKeys {
-  /** They may come in any order, so many are gathered before they are joined. */
+  /** Keys may arrive in any order, so many runs are collected before they are merged. */
   private held: KeyRun[] = [];
   private count = 0;
 

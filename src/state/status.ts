@@ -21,7 +21,7 @@ export interface TwinRecord {
   readonly scannedAt: number | null;
   readonly scanEndedAt: number | null;
   readonly succeededAt: number | null;
-  /** What the latest repeated reads of the whole table cost the source, and until when they rest. */
+  /** How long the latest scan and look took the source, and when each may next start. */
   readonly costs: Readonly<
     Partial<Record<WholeRead, { readonly seconds: number | null; readonly restsUntil: number | null }>>
   >;

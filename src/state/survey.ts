@@ -4,7 +4,7 @@ import type { Queryable, Transaction } from '../target/transaction.js';
 import { entriesOf, type Entry } from './key-map.js';
 import { allRuns } from './key-runs.js';
 
-// What a comparison reads of the key map, the pending deletes and the parked ones.
+// The queries with which `verify` and the dry run read the key map, the pending deletes and the parked rows.
 
 export function findPendingDeletesOf(
   db: Queryable,
@@ -18,7 +18,7 @@ export function findPendingDeletesOf(
   );
 }
 
-/** Those of the normalised keys under which an output has a row that is soft-deleted or a pending delete. */
+/** Returns the normalised keys, of those given, under which the output has a soft-deleted, kept or pending row. */
 export async function findFormerKeys(
   db: Queryable,
   output: number,

@@ -3,9 +3,9 @@ import type { TableVersion } from '../target/catalog.js';
 import type { TypeBounds } from '../target/column-types.js';
 import type { Looseness } from '../target/find.js';
 
-/** All that a twin's rows were made from, on both sides. Held against the present, it tells what has changed. */
+/** Everything on both sides that a twin's rows were made from. `decide` compares it with the present. */
 export interface SyncedWith {
-  /** A hash of what follows, but for the source's address and the columns that are not read. */
+  /** A hash of the fields below, except `seenAt`, the source's server and address, and unread columns. */
   readonly digest?: string;
   /** When the catalogs were read, in milliseconds on the target's clock. */
   readonly seenAt?: number;
@@ -17,11 +17,11 @@ export interface SyncedWith {
   /** Every column of the relation, read or not. */
   readonly columns: Readonly<Record<string, { readonly type: string; readonly id?: number }>>;
   readonly reads: readonly string[];
-  /** What about the login shapes the values: a language other than English, and masks. */
+  /** The login's settings that affect the values read: a language other than English, and masked columns. */
   readonly readAs?: string;
   /** The references that hold their parent's source key. */
   readonly bySourceKey: readonly string[];
-  /** By the part of an output's name that follows its twin's. */
+  /** Keyed by the output's name without the twin's name at its start (see `partOf`). */
   readonly outputs: Readonly<Record<string, SyncedOutput>>;
   /** The tables that it writes or refers to, by name. Absent, like `digest`, in what state format 1 stored. */
   readonly tables?: Readonly<Record<string, SyncedTable>>;
@@ -37,13 +37,13 @@ export interface SyncedOutput {
 }
 
 export interface SyncedTable extends Pick<TableVersion, 'oid' | 'files'> {
-  /** Those that the twin writes or searches. */
+  /** The columns that the twin writes or searches. */
   readonly columns: Readonly<Record<string, TypeBounds & { readonly number: number }>>;
 }
 
 export const partOf = (twin: string, output: string): string => output.slice(twin.length);
 
-/** What state format 1 stored instead. */
+/** The form in which state format 1 stored a synced-with. */
 interface FormerSyncedWith extends Pick<SyncedWith, 'fingerprint' | 'source'> {
   readonly columns: Readonly<Record<string, string>>;
   /** JSON: the relation, then a pair of name and type for each column. */
@@ -54,7 +54,10 @@ interface FormerSyncedWith extends Pick<SyncedWith, 'fingerprint' | 'source'> {
 
 export type StoredSyncedWith = SyncedWith | FormerSyncedWith;
 
-/** The stored form is rewritten by the twin's next job, since only a plan can fill in the rest. */
+/**
+ * Converts a stored synced-with of either format. One of format 1 stays incomplete until the twin's next job rewrites
+ * it, since only a plan has the missing fields.
+ */
 export function fromStored(twin: string, stored: StoredSyncedWith | null): SyncedWith | null {
   if (!stored || !('targetKeys' in stored)) return stored;
   const [relation, ...sourceKey] = JSON.parse(stored.sourceKey) as [string, ...[string, string][]];

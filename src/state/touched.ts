@@ -5,8 +5,8 @@ import { arrayLiteral, type Cells, labelOf, quoteName, quoteTable } from '../tar
 import type { Transaction } from '../target/transaction.js';
 import { hasKey, packKey } from './keys.js';
 
-// How rows looked before a transaction first touched them. Held against how they look at its end, that gives one
-// event for each row that changed, however many writes and retries it took. None of it is ever committed.
+// Stores rows as they were before a transaction first wrote them. Comparing them with the rows at its end gives one
+// event for each changed row, however many writes and retries it took. None of it is ever committed.
 
 export interface EventField {
   readonly name: string;
@@ -57,7 +57,7 @@ interface Images {
   readonly after: unknown[] | null;
 }
 
-/** Gives what has become of the touched rows, a page at a time, and forgets them. */
+/** Yields the net change to each touched row, a page at a time, and then clears the output's touched rows. */
 export async function* takeChanges(
   tx: Transaction,
   output: Watched,

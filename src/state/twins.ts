@@ -18,11 +18,11 @@ export interface Scan {
   readonly estimatedRows: number | null;
   /** The outputs that are in their first copy. Absent in a scan that state format 1 began. */
   readonly firstCopy?: readonly string[];
-  /** It reads the twin anew, unlike a scan that is merely due again. */
+  /** True if the scan restarts the twin from a new position, and false if it is a routine one. */
   readonly restarts?: boolean;
-  /** The feed has told of every row that was deleted and inserted again, so any other change of key is a renaming. */
+  /** The feed has reported every key that was deleted and inserted again, so any other change of key is a rename. */
   readonly historyIsKnown?: boolean;
-  /** Of the tables that its references search, as they were when it began. Absent where it may skip no block. */
+  /** The `readParentsSign` value from when the scan began. Absent if the scan may not skip blocks. */
   readonly parentsSign?: string;
 }
 
@@ -43,13 +43,13 @@ export interface TwinState {
   /** When the latest complete scan began, and when it ended. */
   readonly scannedAt: number | null;
   readonly scanEndedAt: number | null;
-  /** Until then, another scan or another look at every row would cost the source more than its share. */
+  /** The next scan, or look at every row, waits until then to limit the load on the source. */
   readonly scanRestsUntil: number | null;
   readonly lookRestsUntil: number | null;
   /** A `sync once` is waiting for it. */
   readonly isAwaited: boolean;
   readonly isPaused: boolean;
-  /** Those of what it was synced with. */
+  /** `digest` and `seenAt` come from the twin's stored synced-with. */
   readonly digest: string | null;
   readonly seenAt: number | null;
   readonly pendingRanges: readonly number[];
@@ -104,7 +104,7 @@ export async function recordSyncedWith(tx: Transaction, id: number, syncedWith: 
   await tx.execute('UPDATE twinsync.twin SET basis = $2 WHERE id = $1', [id, syncedWith]);
 }
 
-/** A scan that reads the twin anew brings a new position. */
+/** `position` is given when the scan restarts the twin. Otherwise the stored position stays. */
 export async function recordScanStart(
   tx: Transaction,
   id: number,
@@ -174,7 +174,7 @@ export async function requestCatchUp(tx: Transaction, ids: readonly number[]): P
   return now;
 }
 
-/** A pause that holds already keeps its time. Whatever stopped a twin before it gets another try after it. */
+/** Pausing a paused twin keeps the original time. Resuming clears its problem, so a stopped twin is tried again. */
 export async function setPaused(tx: Transaction, ids: readonly number[], isPaused: boolean): Promise<void> {
   await tx.execute(
     `WITH cleared AS (DELETE FROM twinsync.problem WHERE twin = ANY($1) AND NOT $2)
@@ -188,8 +188,8 @@ export async function requestResync(tx: Transaction, ids: readonly number[]): Pr
 }
 
 /**
- * `stopForMs` stops the twin for that long, and for longer each time in a row. A wait for a lock is not `counted`
- * among the failures after which a run gives up. A failure that may pass does not replace the reason for a stop.
+ * `stopForMs` stops the twin for that long, and longer after repeated failures. Unless `counted`, as for a lock wait,
+ * it does not count towards giving up. A problem with no `stopForMs` does not replace one that stopped the twin.
  */
 export async function recordProblem(
   db: Queryable,
@@ -208,7 +208,7 @@ export async function recordProblem(
   );
 }
 
-/** A stop that is still running stays: the job that succeeded may not be the one that was stopped. */
+/** Keeps a stop that has not expired, since the job that succeeded may not be the one that caused it. */
 export async function clearProblems(db: Queryable, ids: readonly number[]): Promise<void> {
   await db.query(`DELETE FROM twinsync.problem WHERE twin = ANY($1) AND ${NOT_STOPPED}`, [ids]);
 }

@@ -35,7 +35,7 @@ export async function nextToVerify(
   return next?.name;
 }
 
-/** False where another process has it, or has just done it. */
+/** Returns false if another process holds the lease, or the twin was verified within `intervalMs`. */
 export async function leaseVerification(
   db: Queryable,
   twin: number,

@@ -3,15 +3,15 @@ import { arrayLiteral } from '../target/sql.js';
 import type { Queryable, Transaction } from '../target/transaction.js';
 import { type Wait, waitText } from './parked.js';
 
-// Rows that failed for their order, kept for further tries within one transaction. They are in Postgres only so that
-// memory stays bounded. None is ever committed, so each transaction sees just its own.
+// Rows that failed because they need another row written first, kept for retries within one transaction. They are in
+// Postgres only to bound memory. None is ever committed, so each transaction sees just its own.
 
 export interface Listing {
   readonly sourceKey: string;
   /** Any plain data, which is given back as it is. */
   readonly entry: unknown;
   readonly wait: Wait;
-  /** What other rows may be waiting for that this one would give. */
+  /** The names under which other rows may wait for this one. */
   readonly gives: readonly Wait[];
   readonly transaction: string | undefined;
 }
@@ -101,7 +101,7 @@ export function readDependencies(tx: Transaction): Promise<Dependency[]> {
   );
 }
 
-/** What the rows wait for. `isNew`: one of those that wait for it is not parked yet. */
+/** Yields each distinct wait on the worklist. `isNew` is true if some row with that wait is not parked yet. */
 export function readWaits(tx: Transaction, size: number): AsyncGenerator<(Wait & { isNew: boolean })[]> {
   return tx.pages<Wait & { isNew: boolean }>(
     `SELECT waits_for AS table, waits_key AS name, bool_or(NOT EXISTS (
