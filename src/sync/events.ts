@@ -17,7 +17,7 @@ export async function beforeWriting(run: Run, output: OutputPlan, rows: readonly
   await noteTouched(run.tx, { ...output, eventFields }, rows);
 }
 
-/** Writes the outboxes and calls the hooks, parents first. It is the transaction's last work on rows. */
+/** Writes the outboxes and calls the hooks, parents first. Call it after the last write to synced rows. */
 export async function tellChanges(run: Run): Promise<void> {
   for (const twin of run.touched.size > 0 ? run.twins : [])
     for (const output of twin.outputs.filter((one) => run.touched.has(one)))
@@ -70,7 +70,7 @@ async function callHook(
   };
   const query: ChangeEvents['query'] = <Row>(sql: string, values?: readonly unknown[]) => {
     const result = run<Row>(sql, values);
-    // A hook may not wait for it, and the failure then shows below.
+    // The hook may not await the query, so its error is kept to report if the transaction has been aborted.
     result.catch((error: unknown) => (refusal ??= error));
     return result;
   };

@@ -4,7 +4,7 @@ import { type Allowance, allowedTwins } from '../state/heartbeats.js';
 import { TwinError } from './errors.js';
 import type { Run } from './run.js';
 
-// Where so much happens at once that a mistake is the likelier cause, the twin stops until the user allows it.
+// These guards stop a twin, until the user allows it, when so many rows vanish or fail that a mistake is likely.
 
 /** Tables of more rows than this are guarded against losing over half of them. */
 const GUARDED_ROWS = 1000;
@@ -33,7 +33,7 @@ export async function assertNoMassDelete(
   });
 }
 
-/** Counts rows that are parked, of which `fresh` speak against the mapping. Throws where the twin must stop. */
+/** Throws if parked rows must stop the twin. `fresh` counts the new ones that may point to a faulty mapping. */
 export async function assertMayPark(
   run: Run,
   twin: TwinPlan,

@@ -15,7 +15,7 @@ import { Tally } from './tally.js';
 export interface Run {
   readonly tx: Transaction;
   readonly tuning: ResolvedTuning;
-  /** When the locks were held. */
+  /** The time just after the locks were taken, as an ISO string. History versions are dated by it. */
   readonly at: string;
   readonly tally: Tally;
   readonly setAside: SetAside;
@@ -49,8 +49,8 @@ export async function beginRun(
 }
 
 /**
- * The last step before the commit, because parallel ranges take turns from here on. It holds a lock on each table that
- * it wrote, so a table that is still as planned now was so for every write.
+ * Call it just before the commit, since it takes locks that parallel ranges then queue for. Written tables stay locked
+ * against DDL, so one that still matches the plan here matched it for every write.
  */
 export async function endRun(run: Run, touched: readonly TwinPlan[]): Promise<void> {
   const { tx, tally } = run;

@@ -14,13 +14,13 @@ import {
 import type { Transaction } from '../target/transaction.js';
 import type { Failed } from './apply/map.js';
 
-/** A row that other rows may still cure. */
+/** A failed row that a write to another row may fix. */
 export type Waiting = Failed & { readonly wait: Wait };
 export type Listed = Waiting & { readonly id: number };
 
 /**
- * The rows that could not be written: on the worklist until the transaction ends, and parked beyond that. It knows
- * where there can be none, which spares most batches the statements that clear and wake them.
+ * The rows that could not be written: on the worklist until the transaction ends, and parked after that. It tracks
+ * which twins and tables have such rows, so that most batches skip the queries that clear and wake them.
  */
 export class SetAside {
   private hasListed = false;
@@ -109,7 +109,7 @@ export class SetAside {
     if (this.hasListed) await dropFromWorklist(this.tx, twin.id, sourceKeys);
   }
 
-  /** For source rows that have been written, or are gone. */
+  /** Removes source rows from the worklist and the parked rows, once they have been written or deleted. */
   async clear(twin: TwinPlan, sourceKeys: readonly string[]): Promise<void> {
     if (sourceKeys.length === 0 || !this.mayHaveRowsOf(twin)) return;
     await unpark(
@@ -120,7 +120,7 @@ export class SetAside {
     );
   }
 
-  /** Tells those who wait for these rows of a table that they have come, changed or gone. */
+  /** Wakes the rows that wait for the named rows of this output, which have been inserted, changed or removed. */
   async wake(output: OutputPlan, names: () => readonly string[]): Promise<void> {
     const { label } = output;
     const woken = this.isAwaited(output) ? names() : [];

@@ -10,8 +10,8 @@ export interface Refused<Row> {
 }
 
 /**
- * Writes what can be written of some rows, halving a batch that fails, so that one bad row costs about twice the
- * logarithm of its size in attempts.
+ * Writes the rows that can be written, and returns the others. A batch that fails is halved, so one bad row costs about
+ * 2·log2(n) attempts in a batch of n.
  */
 export async function bisect<Row>(
   rows: readonly Row[],

@@ -7,13 +7,13 @@ import type { Cells } from '../../target/sql.js';
 import { beforeWriting } from '../events.js';
 import type { Run } from '../run.js';
 
-/** Rows of one output, by cells that start with their keys. */
+/** Some rows of one output. Each is given as cells that start with its key. */
 export interface Touched {
   readonly output: OutputPlan;
   readonly keys: readonly Cells[];
 }
 
-/** Does a write, and brings the companion tables up to it for the rows that it may touch. */
+/** Runs a write, and then updates the history and closure tables for the rows that it may have touched. */
 export async function withCompanions<Result>(
   run: Run,
   touched: readonly Touched[],
@@ -38,7 +38,7 @@ export async function withCompanions<Result>(
   return result;
 }
 
-/** Sets columns to NULL on the way to another write of the same rows, which the companions then follow. */
+/** Sets columns to NULL ahead of another write to the same rows. Only that write updates the history and closure. */
 export async function clearColumns(
   run: Run,
   output: OutputPlan,

@@ -20,9 +20,9 @@ import { type Item, reject } from './map.js';
 import { moveRows } from './moves.js';
 import { findSuccessions } from './successions.js';
 
-// Which target row is a source row's. The twin's key decides. A source row that comes with a key which the key map does
-// not have for it first lets go of the row that it had. It then takes, in this order: the row with its key, the row
-// that it had, a row on its way out whose unique value it needs, or a new row.
+// Decides which target row belongs to each source row, by the twin's key. A source row whose key differs from its entry
+// in the key map first releases the row that it had. It then takes, in this order: the row with its key, the row that
+// it had, a pending delete whose unique value it needs, or a new row.
 
 /** An entry that the key map lacks, or has with another target key. */
 export interface Newcomer extends Entry {
@@ -36,11 +36,11 @@ export interface Newcomer extends Entry {
 export interface Identity {
   readonly newcomers: readonly Newcomer[];
   readonly moved: readonly number[];
-  /** Those that may not overwrite a row that has their key, since twinsync did not write it. */
+  /** Rows that may not overwrite an existing row with their key, because adoption is not allowed. */
   readonly strangers: readonly number[];
 }
 
-/** A row moves only once it is known that no source row has its old key: at the end of a window or a scan. */
+/** The wait of a row that needs a move. Only at the end of a window or scan is it known that its old key is unused. */
 export const UNDECIDED: Wait = { table: 'the end of the scan', name: null };
 
 export function entryFor(output: OutputPlan, sourceKey: string, cells: Cells): Entry {
@@ -57,12 +57,15 @@ export function entryFor(output: OutputPlan, sourceKey: string, cells: Cells): E
 
 export const idsOf = (outputs: readonly OutputPlan[]): number[] => outputs.map(({ id }) => id);
 
-/** The two halves of a symmetric link may stand behind one row. */
+/** The outputs that may not share a row with this one: its co-owners, except the other half of a symmetric link. */
 export function competitors({ spec: { name, yieldsTo }, coOwners }: OutputPlan): number[] {
   return idsOf(coOwners.filter(({ spec }) => spec.name !== yieldsTo && spec.yieldsTo !== name));
 }
 
-/** Whether a row that twinsync did not write may be taken over. A number that the target hands out proves nothing. */
+/**
+ * Whether a row that twinsync did not write may be adopted. By default, a key from the target's own sequence is adopted
+ * only in a first copy, since later the application may have used the same number for another record.
+ */
 export function adopts({ spec }: TwinPlan, { layout }: OutputPlan, isFirstCopy: boolean): boolean {
   return (
     !layout.ownsRows || (spec.adopt ?? (isFirstCopy || layout.key.every(({ sequence }) => sequence === null)))
@@ -107,7 +110,7 @@ export async function letGo(
 export interface Prospect {
   /** Another source row has its key. */
   readonly isTaken: boolean;
-  /** The other half of a symmetric link has it, so the row is twinsync's. */
+  /** Its key has an entry. Unless `isTaken`, that is the other half of a symmetric link, so the row is twinsync's. */
   readonly isShared: boolean;
   readonly withKey: PendingDelete | undefined;
   readonly former: PendingDelete | undefined;
@@ -140,7 +143,7 @@ export async function findProspects(
   const prospects = newcomers.map(({ sourceKey, targetKey, normalisedKey }): Prospect => {
     const former = bySourceKey.get(sourceKey);
     const others = (byKey.get(normalisedKey) ?? []).filter((row) => row !== former);
-    // After an edit of the twin's key, rows go by their source keys. One that is in the way must move or go first.
+    // After an edit of the twin's key, rows are matched by source key, so a row with this key must move or go first.
     const isBlocked = others.some(
       (row) => !row.isForeign && (row.cause === 'rekeyed' || former?.cause === 'rekeyed'),
     );
@@ -162,7 +165,7 @@ export async function findProspects(
   );
 }
 
-/** Records that source rows stand behind these rows from now on, some of which were pending deletes. */
+/** Adds the entries to the key map, and cancels the pending deletes that they took over. */
 export async function record(
   { tx }: Run,
   output: OutputPlan,
@@ -194,7 +197,7 @@ export interface Rows {
   readonly entries: readonly Entry[];
 }
 
-/** Finds each item its row, and gives that row the item's key. Throws a Rejection. */
+/** Finds each item's target row, and moves that row to the item's key if needed. Throws a Rejection. */
 export async function identify(
   run: Run,
   twin: TwinPlan,

@@ -15,15 +15,15 @@ import { keepRows } from './keep.js';
 import { type Failed, type Item, mapRows, Rejection } from './map.js';
 import { withdraw, type WriteMode, writeItems } from './write.js';
 
-// A batch goes through: map, references, identity, write. A stage rejects the rows that it knows to fail. For the
-// others Postgres refuses the whole batch, which is then halved until they stand alone.
+// A batch goes through four stages: map, references, identity, write. Each rejects the rows that it knows will fail.
+// Any other bad row makes Postgres refuse the whole batch, which is then halved until that row is isolated.
 
 export interface Outcome {
   readonly counts: Counts;
   readonly failed: readonly Failed[];
 }
 
-/** Writes the items that can be written, and gives the others. It changes nothing but the database. */
+/** Writes the items that can be written, and returns the others. Counting and parking are left to the caller. */
 export async function tryItems(
   run: Run,
   twin: TwinPlan,
@@ -42,7 +42,7 @@ export async function tryItems(
         for (const failed of error.failed) rejected.set(failed.key, failed);
         return write(batch, how);
       }
-      // COPY is only a short cut: whatever it cannot do, the ordinary statements get to try.
+      // COPY is only a short cut, so a batch that it fails on is tried again with ordinary statements.
       if (how.copy?.length && error instanceof TwinsyncError && reactionTo(error) !== 'retry')
         return write(batch, { ...how, copy: [] });
       if (sqlStateOf(error) === '23505' && how.findsCollisions === undefined)
@@ -67,7 +67,7 @@ function waitFor({ outputs }: TwinPlan, error: TwinsyncError): Wait | undefined 
 }
 
 export interface ApplyMode extends WriteMode {
-  /** A feed or a scan has just brought the rows. Only then are they counted as read. */
+  /** True if the rows come straight from a feed or a scan. Only such rows are counted as read. */
   readonly isFresh?: boolean;
   readonly origins?: ChangeBatch['origins'];
 }
@@ -80,7 +80,7 @@ export async function applyRows(
   mode: ApplyMode,
 ): Promise<number> {
   const started = performance.now();
-  // Earlier tries of other rows have counted some repairs again.
+  // Resets the count of repaired values, which retries of other rows may have raised.
   twin.takeRepairs();
   const { items, failed: unmapped } = mapRows(twin, rows, run.tuning.maxRowBytes);
   if (mode.isFresh) run.tally.add(twin, { read: rows.length, repaired: twin.takeRepairs() });
@@ -130,7 +130,7 @@ export async function applyDeletes(
   await run.setAside.clear(twin, sourceKeys);
 }
 
-/** These keys have been inserted anew, so a target row that one of them had belongs to a record that is gone. */
+/** Releases the target rows of keys that the feed reports as inserted, since those rows belong to earlier records. */
 export async function applyInsertions(
   run: Run,
   twin: TwinPlan,
@@ -150,7 +150,7 @@ export async function applyChanges(run: Run, twin: TwinPlan, batch: ChangeBatch)
   if (rows.length > 0) await applyRows(run, twin, rows, { origins, isFresh: true });
 }
 
-/** Applies what the source holds for these keys now, or their deletion. So a retry never brings back an old value. */
+/** Reads these keys from the source and applies their rows, or their deletion, so a retry never writes an old value. */
 export async function applyKeys(
   run: Run,
   twin: TwinPlan,

@@ -32,8 +32,8 @@ function orRefused<Result>(map: () => Result): Result | undefined {
 }
 
 /**
- * As much as can be known of rows that may not be writable, with NULL for the rest. Of the references, only those that
- * make up the key are resolved. Null for a row that does not belong to the output.
+ * Maps as much as possible of rows that may be unwritable, leaving the other cells NULL. Only references that are part
+ * of the key are resolved. A row that does not belong to the output gives null.
  */
 export async function knownCells(
   { tx }: Run,
@@ -72,8 +72,8 @@ export interface Kept {
 }
 
 /**
- * A source row that cannot be written still has a key. It gives up the one that it had, and keeps the target row that
- * is its own from being deleted or moved. That row is then its last good version.
+ * Updates the key map for source rows that could not be written. Each releases its old key if that changed, and keeps
+ * its target row from being deleted or moved, so that its last good version stays.
  */
 export async function keepRows(
   run: Run,
@@ -131,7 +131,7 @@ async function keepPredecessors(
   rows: readonly Cells[],
   newcomers: readonly Newcomer[],
 ): Promise<void> {
-  // A value that Postgres refuses would end the search for all.
+  // One value that Postgres refuses would fail the search for every row, so the rows are bisected.
   await bisect(newcomers, (some) =>
     tx.attempt(async () => {
       const successions = [...(await findSuccessions(tx, output, rows, some, []))];

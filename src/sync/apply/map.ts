@@ -25,11 +25,11 @@ export interface Failed {
   readonly row: SourceRow;
   readonly key: string;
   readonly problem: Problem;
-  /** Present where other rows may still cure it. */
+  /** Present if a write to another row may fix the failure. */
   readonly wait?: Wait;
 }
 
-/** Rows that are known to fail before the database is asked. What the attempt has written is undone. */
+/** Thrown by a stage for rows that it knows have failed or will fail. Whatever the attempt wrote is rolled back. */
 export class Rejection extends Error {
   constructor(readonly failed: readonly Failed[]) {
     super('Some rows were rejected.');
@@ -61,7 +61,7 @@ export function shareOf(
   );
 }
 
-/** Runs the mapping. Pure, but for the count of repaired values. */
+/** Runs the mapping. Its only side effect is to count repaired values. */
 export function mapRows(
   twin: TwinPlan,
   rows: readonly SourceRow[],

@@ -15,7 +15,7 @@ import { withCompanions } from './companions.js';
 /** New values by column, for the rows of one table by their present packed keys. */
 type Edits = Map<string, Map<string, string>>;
 
-/** By table. The output stands for all those that own rows in it. */
+/** The edits by table. One output stands for all the outputs that own rows in that table. */
 type Plan = Map<string, { readonly output: OutputPlan; readonly edits: Edits }>;
 
 /**
@@ -112,7 +112,10 @@ function ownerOf({ outputs }: Run, { child }: Link, parent: OutputPlan): OutputP
   );
 }
 
-/** The application's own rows are never changed. Their foreign keys decide what becomes of them. */
+/**
+ * Returns a test for whether a key is a synced row's. A move never updates the application's own rows, which are left
+ * to their foreign keys.
+ */
 async function syncedAmong(
   { tx }: Run,
   output: OutputPlan,
@@ -185,7 +188,7 @@ async function updateState(
       rows.map(({ normalisedKey }) => normalisedKey),
     );
   }
-  // Their children's source rows may still name the old key, and then belong elsewhere.
+  // The children's source rows may still name the old key, and must then be pointed at another parent.
   await noteRematched(
     tx,
     output,

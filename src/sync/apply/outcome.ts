@@ -13,16 +13,16 @@ import type { Transaction } from '../../target/transaction.js';
 import type { Rows } from './identity.js';
 import { reject } from './map.js';
 
-// A write counts only if Postgres did it. Where a trigger, a rule or a policy has a say, the rows are therefore looked at
-// before and after. One that was skipped is rejected; one that was stored with other values is noted, and stays.
+// A trigger, rule or policy may skip or alter a write, so rows of such tables are compared before and after it. A
+// skipped row is rejected. A row stored with other values stays, and is recorded as rewritten.
 
-/** Whether the number of rows written does not prove that they are as they should be. */
+/** Whether rows must be read back after a write, because the count of affected rows does not prove the result. */
 export const mayTurnOutOtherwise = ({ table, key }: Layout): boolean =>
   table.maySkipWrites === true || key[0]?.scope !== undefined;
 
 const hashOf = ({ storedHash, wantedHash }: Difference): string => `${storedHash} ${wantedHash}`;
 
-/** The rows that are not as they should be, by their places in the batch. */
+/** Returns the rows that are missing or differ from their mapped values, by their place in the batch. */
 export async function lookBefore(
   tx: Transaction,
   { layout }: OutputPlan,
@@ -31,7 +31,7 @@ export async function lookBefore(
   return new Map((await findDifferences(tx, layout, layout.table, rows)).map((one) => [one.at, one]));
 }
 
-/** The places of the rows that differ just as they did after their last write. */
+/** Returns the places of rows that differ only as a trigger left them last time, and so need no write. */
 export async function findAccepted(
   tx: Transaction,
   output: OutputPlan,
@@ -47,13 +47,13 @@ export async function findAccepted(
 
 export interface Written {
   readonly places: readonly number[];
-  /** Absent for a row that was not there. */
+  /** How each row differed before the write. A row that was missing has no entry, or one with null `columns`. */
   readonly before: ReadonlyMap<number, Difference>;
   /** Postgres reported as many writes as were meant. */
   readonly isCounted: boolean;
 }
 
-/** Holds the rows that were written against what was meant. Throws a Rejection. */
+/** Compares the written rows with their mapped values, and records rewrites. Throws a Rejection for skipped rows. */
 export async function lookAfter(
   tx: Transaction,
   output: OutputPlan,
@@ -77,7 +77,7 @@ export async function lookAfter(
     const { columns } = row;
     if (!columns || !layout.table.maySkipWrites || columns.includes(layout.softDelete?.name ?? ''))
       return true;
-    // A trigger that puts a new value into the form that the old one had also leaves the row as it was.
+    // An unchanged row was not necessarily skipped: a trigger may have turned the new value into the old one.
     return (
       isAsItWas(row) &&
       (!isCounted || (layout.table.mayKeepOldRow === true && !columns.every((name) => seen.has(name))))

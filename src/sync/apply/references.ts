@@ -13,13 +13,16 @@ export interface Unresolved {
 }
 
 export interface Filling {
-  /** Lookups make the rows that they miss. */
+  /** When true, lookups create the rows that they do not find. */
   readonly create: boolean;
-  /** A parent that is not there yet is left out for now, if the column allows. In a cycle its key may be foreseen. */
+  /**
+   * When true, a reference to a missing parent is left NULL if it can be filled later. If it cannot and is part of a
+   * cycle, the key that it looked for is stored, where that is the value it would get.
+   */
   readonly lenient?: boolean;
-  /** The cells, by column, of a parent that the same statement is to insert. */
+  /** Returns the cells, by column, of a parent that the same statement will insert. */
   readonly promised?: (parent: Wait) => ReadonlyMap<string, Cell> | undefined;
-  /** For references to tables that this transaction does not write, the parents that it has found so far. */
+  /** A cache of the parents found so far, for references to tables that this transaction does not write. */
   readonly known?: ReadonlyMap<Reference, Known>;
 }
 
@@ -40,7 +43,7 @@ export async function fillReferences(
   { create, lenient = false, promised, known }: Filling,
 ): Promise<{ rows: Cell[][]; unresolved: Map<number, Unresolved> }> {
   const unresolved = new Map<number, Unresolved>();
-  // Ids from an attempt that is then undone must not stay in the share.
+  // The cells are copied, so that ids from an attempt that is rolled back do not stay in the share.
   const rows = shares.map(({ cells }) => (output.references.length > 0 ? [...cells] : cells));
   for (const [index, reference] of output.references.entries()) {
     const matches = shares.map((share) => share.matches[index] ?? null);
@@ -63,7 +66,7 @@ export async function fillReferences(
   return { rows: output.layout.ownsRows ? rows : await spellAsOwner(tx, output, rows), unresolved };
 }
 
-/** An output that fills columns takes its key as the row's owner has spelled it. */
+/** For an output that fills columns in another's rows, replaces each key with the spelling that the table has. */
 async function spellAsOwner(
   tx: Transaction,
   { layout, keyLooseness }: OutputPlan,

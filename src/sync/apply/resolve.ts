@@ -14,14 +14,14 @@ export class Miss {
     readonly table: string,
     readonly name: string | null,
     readonly isAmbiguous: boolean,
-    /** What would be stored, where that is the very thing looked for. */
+    /** The value that the reference will store, known in advance if it stores the very columns that it searches by. */
     readonly foreseen?: Cells,
   ) {}
 }
 
 export type Found = Cells | null | Miss;
 
-/** What has been found for the matches of one finder. */
+/** A cache of the rows that one finder has found, by match. */
 export type Known = Map<unknown, Cells>;
 const MOST_KNOWN = 20_000;
 
@@ -56,7 +56,7 @@ export async function resolveMatches(
   return places.map((place) => (typeof place === 'number' ? (found[place] ?? null) : place));
 }
 
-/** Through the parent's key map. A row that is yet to take its source row's new key is still that one's, as is a kept one. */
+/** Finds parents by source key in their key map. Kept rows count too, as do rows awaiting a move if `writes` is set. */
 async function findBySourceKey(
   tx: Transaction,
   finder: Finder,
@@ -90,7 +90,7 @@ async function findByCells(
   return wanted.map((cells) => (cells instanceof Miss ? cells : (results.next().value ?? null)));
 }
 
-/** A cell for every column of every part. */
+/** Returns, for each match, a cell for every column of the finder's parts, or the Miss of a nested finder. */
 async function cellsOf(
   tx: Transaction,
   { parts, table, creates }: Finder,
@@ -117,7 +117,7 @@ async function cellsOf(
       const result = found[at] ?? null;
       if (!(result instanceof Miss)) cells.push(...(result ?? part.columns.map(() => null)));
       else if (!part.matched && !(create && creates)) cells.push(...part.columns.map(() => null));
-      // A looked-up row comes with the row that needs it, so that is the one to wait for.
+      // A missing lookup row is created when a row of this table needs it, so the wait is for this table.
       else if ('finder' in part && part.finder.isLookup) return new Miss(labelOf(table), null, false);
       else return new Miss(result.table, result.name, result.isAmbiguous);
     }
@@ -156,7 +156,7 @@ async function findOrMake(
   const isForeseeable =
     finder.returns.length === by.length && finder.returns.every((column, at) => column.name === by[at]?.name);
   return found.map((hits, at) => {
-    // Of the application's duplicates in a lookup's table, always the same one.
+    // If the application has put duplicates in a lookup's table, sorting makes every run pick the same one.
     const [first, second] = finder.isLookup && hits.length > 1 ? hits.toSorted().slice(0, 1) : hits;
     if (first && !second) return first;
     const key = keys[at] ?? [];
@@ -169,7 +169,7 @@ async function findOrMake(
   });
 }
 
-/** As the key map spells it, else exactly, else as the source's collation would match it. */
+/** Searches by the key map's spelling if it has one, otherwise exactly, and then as the source's collation would. */
 async function search(tx: Transaction, finder: Finder, keys: readonly Cells[]): Promise<Cells[][]> {
   const looseness = byMatchedColumn(finder, loosenessOf);
   const ignoredMarks = byMatchedColumn(finder, (part) => ('finder' in part ? undefined : part.ignoredMarks));
@@ -181,15 +181,15 @@ async function search(tx: Transaction, finder: Finder, keys: readonly Cells[]): 
   };
   const isLoose = looseness.some((how) => how !== 'exact');
   const wanted = parent && finder.isKey && isLoose ? await respell(tx, parent, keys) : keys;
-  // A lookup makes a row for each way to accent a word, so that none of the source's spellings is lost.
+  // Lookups do not ignore accents: each accented spelling gets its own row, so that none is lost.
   const found = await findLoosely(tx, what, wanted, looseness, finder.isLookup ? {} : { ignoredMarks });
-  // An exact match may hide another spelling, where the key map could not say which is the live one.
+  // Unless the search is by the parent's key, even a single hit may be a dead row that hides a live spelling.
   const isDoubtful = (hits: readonly Cells[] = []): boolean =>
     hits.length > (isLoose && !finder.isKey ? 0 : 1);
   const doubtful = wanted.filter((_, at) => isDoubtful(found[at]));
   if (!parent || doubtful.length === 0) return found;
 
-  // Rows that are soft-deleted or on their way out do not count beside one that a source row stands behind.
+  // Rows that have a source row are preferred to those that are soft-deleted or pending deletes.
   const { key } = parent.layout;
   const keep = async (hits: Cells[][]): Promise<Cells[][]> => {
     const live = await spellingsOf(tx, parent, hits.flat());
@@ -205,7 +205,7 @@ async function search(tx: Transaction, finder: Finder, keys: readonly Cells[]): 
   });
 }
 
-/** By normalised key, the target keys of those rows that a source row stands behind. */
+/** Returns the target key that the key map has for each of these keys, by normalised key. */
 async function spellingsOf(
   tx: Transaction,
   { coOwners, normalise }: OutputPlan,

@@ -7,8 +7,8 @@ import type { Transaction } from '../../target/transaction.js';
 import type { Newcomer } from './identity.js';
 
 /**
- * A source row whose primary key changed comes as a delete and an insert, and is known by its other unique values.
- * Gives the pending delete that each newcomer succeeds. `rows` are the cells of the whole batch.
+ * A changed primary key arrives as a delete and an insert, so the row is recognised by its other unique values. Returns
+ * the pending delete that each newcomer takes over. `rows` are the cells of the whole batch.
  */
 export async function findSuccessions(
   tx: Transaction,
@@ -18,7 +18,7 @@ export async function findSuccessions(
   spokenFor: readonly (PendingDelete | undefined)[],
 ): Promise<Map<Newcomer, PendingDelete>> {
   const successions = new Map<Newcomer, PendingDelete>();
-  // A row that is kept is not on its way out, so no other record may have it.
+  // With `deletes: 'ignore'` the deleted rows stay, so no other record may take them over.
   if (output.spec.keepsDeleted) return successions;
   const own = newcomers.map(({ at }) => rows[at] ?? []);
   const collisions = own.length > 0 ? await findCollisions(tx, output.layout, own) : [];

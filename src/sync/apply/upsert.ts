@@ -17,7 +17,7 @@ import { competitors, type Identity, type Rows } from './identity.js';
 import { reject } from './map.js';
 import { findAccepted, lookAfter, lookBefore, mayTurnOutOtherwise } from './outcome.js';
 
-/** Rows that know their parents and their target rows. */
+/** Rows whose references are resolved and whose target rows are identified. */
 export interface Ready extends Rows {
   readonly output: OutputPlan;
   readonly identity: Identity;
@@ -25,7 +25,7 @@ export interface Ready extends Rows {
   readonly reserved?: { readonly columns: readonly TargetColumn[]; readonly cells: readonly Cells[] };
 }
 
-/** Writes the rows of several outputs in one statement, and holds what Postgres did against what was meant. */
+/** Writes the rows of several outputs in one statement, and checks that Postgres wrote what was intended. */
 export async function upsert(run: Run, batches: readonly Ready[]): Promise<Counts[]> {
   const own: Examined[] = [];
   for (const batch of batches) own.push(await examine(run.tx, await withoutYielded(run.tx, batch)));
@@ -36,7 +36,7 @@ export async function upsert(run: Run, batches: readonly Ready[]): Promise<Count
 }
 
 interface Examined extends Ready {
-  /** The rows that are not as they should be, where it takes a look at them to write them. */
+  /** The rows that are missing or differ. Present only if the table had to be read before the write. */
   readonly before?: ReadonlyMap<number, Difference>;
   readonly accepted: readonly number[];
 }
@@ -98,7 +98,7 @@ async function confirm(run: Run, batch: Examined, result: Upserted): Promise<voi
     const places = [...(before ?? entries).keys()].filter((at) => !untouched.has(at));
     await lookAfter(run.tx, output, batch, { places, before: before ?? new Map(), isCounted });
   }
-  // A parallel range may have recorded one of these keys, and committed, since the holders were looked up.
+  // A parallel range may have committed an entry for one of these keys since `identify` looked them up.
   if (newcomers.length > result.inserted) {
     const holders = await findHolders(
       run.tx,
@@ -112,7 +112,7 @@ async function confirm(run: Run, batch: Examined, result: Upserted): Promise<voi
         'It is tried again.',
       );
   }
-  // A new row takes the place of one that the application has put outside the partial index of the key.
+  // If the application moved a row out of the key's partial index, a new row replaces it, and its children must follow.
   const places = new Set(newcomers.map(({ at }) => at));
   const replacing = output.layout.key[0]?.scope
     ? entries.filter((_, at) => isAbsent(batch, at) && !places.has(at))
@@ -122,12 +122,12 @@ async function confirm(run: Run, batch: Examined, result: Upserted): Promise<voi
     output,
     [...result.rematched.flatMap((at) => entries[at] ?? []), ...replacing].map(({ targetKey }) => targetKey),
   );
-  // An insert that the key map did not expect brings back a row that somebody had deleted, without others' columns.
+  // An unexpected insert restores a row that somebody had deleted, so its column writers must fill it again too.
   const arrived = result.inserted > 0 && result.inserted !== newcomers.length ? entries : newcomers;
   if (newcomers.length + result.inserted + result.updated > 0) await announce(run, output, batch, arrived);
 }
 
-/** Wakes those who wait for these rows, and has their columns filled in the rows that are new. */
+/** Wakes the rows that wait for these, and has the column writers fill their columns in the rows that `arrived`. */
 export async function announce(
   run: Run,
   output: OutputPlan,
@@ -145,7 +145,7 @@ export async function announce(
     );
 }
 
-/** The mirror of a symmetric link leaves a row's values to the source row that states that very link. */
+/** For the mirror of a symmetric link, returns the keys that the main output also has. The mirror skips those rows. */
 export async function yieldedKeys(
   tx: Transaction,
   output: OutputPlan,

@@ -23,7 +23,7 @@ export interface WriteMode extends Omit<Filling, 'create'> {
   readonly copy?: readonly string[];
   /** Every source row has been seen, so rows may take other keys. */
   readonly mayMove?: boolean;
-  /** Ask first who has the unique values that the rows need, so that each knows whom it waits for. */
+  /** When true, unique values are checked before the write, so that a row that collides knows which row to wait for. */
   readonly findsCollisions?: boolean;
 }
 
@@ -95,7 +95,7 @@ export async function prepare(
 ): Promise<Ready> {
   const resolved = await resolve(run, twin, output, items, mode);
   const identity = await identify(run, twin, output, resolved, mode.mayMove ?? false);
-  // A row may have found its parent under a key which that one has just given up.
+  // In a table that refers to itself, a row may have found its parent under a key that the parent has just left.
   const isStale =
     identity.moved.length > 0 &&
     output.references.some(({ finder }) => labelOf(finder.table) === output.label);

@@ -13,7 +13,7 @@ import type { Run } from '../run.js';
 import { Tally } from '../tally.js';
 import type { Finishing, Pass } from './together.js';
 
-/** A row's share of one output, with what others will find in it once it is there. */
+/** A row's share of one output, with the names and cells by which references will find it once it is inserted. */
 interface Planned {
   readonly id: number;
   readonly item: Item;
@@ -25,7 +25,7 @@ interface Planned {
 interface Share {
   readonly twin: TwinPlan;
   readonly output: OutputPlan;
-  /** Columns that are not mapped, and that references store. Their values are drawn beforehand. */
+  /** Unmapped columns that references store, such as a serial id. Their values are reserved before the insert. */
   readonly reserved: readonly TargetColumn[];
   readonly rows: readonly Planned[];
 }

@@ -56,7 +56,7 @@ async function findDue(run: Run, twins: readonly TwinPlan[], only: Reopening): P
     if (isMassDelete(before, before))
       await assertNoMassDelete(run, twin, output.label, before, await countDue(tx, output.id));
   }
-  // A row that stays holds its own parents in turn, so this goes round until nothing more is blocked.
+  // A blocked row blocks its own parents in turn, so this repeats until no more rows are blocked.
   for (let blocked = 1; blocked > 0;) {
     blocked = 0;
     for (const { output } of due.filter((one) => !one.output.layout.softDelete))
@@ -97,7 +97,7 @@ export async function removeTogether(
 ): Promise<Tally> {
   const { tx, tuning } = run;
   const tally = new Tally();
-  // What a table of the application's holds back would only spoil it for the others.
+  // Rows blocked by one of the application's tables stay blocked, since they would fail the whole attempt.
   const due = await findDue(run, twins, {
     transactions,
     blockedBy: childrenFirst(twins).map(({ output }) => output.label),
@@ -125,7 +125,7 @@ export async function removeTogether(
   return tally;
 }
 
-/** In one statement. `cured` counts the pending deletes, whether or not their rows were still there. */
+/** Removes the rows in one statement. `cured` counts the pending deletes, whether or not their rows still existed. */
 async function remove(run: Run, pages: readonly Page[]): Promise<Tally> {
   const { tx } = run;
   const tally = new Tally();
@@ -135,9 +135,9 @@ async function remove(run: Run, pages: readonly Page[]): Promise<Tally> {
   );
   for (const [at, { twin, output, rows }] of pages.entries()) {
     const { softDelete, ownsRows } = output.layout;
-    // A soft-deleted row stays twinsync's, for the day its key comes back.
+    // A soft-deleted row stays listed, so that it is found again if its key comes back.
     await (softDelete ? setState(tx, output.id, rows, { state: 'foreign' }) : dropPendingDeletes(tx, rows));
-    // Its children stay valid, but a live row may match them now.
+    // A soft-deleted row's children stay valid, but are read again in case they match a live row instead.
     if (softDelete && output.foundBy.length > 0)
       await noteRematched(
         tx,
@@ -149,7 +149,7 @@ async function remove(run: Run, pages: readonly Page[]): Promise<Tally> {
   return tally;
 }
 
-/** Removes rows by their keys, sees that Postgres did it, and tells those who wait. Gives a count for each output. */
+/** Removes rows by key, checks that they are gone, and wakes the rows waiting for them. Returns counts by output. */
 export async function removeRows(run: Run, touched: readonly Touched[]): Promise<number[]> {
   const { tx } = run;
   for (const { output, keys } of touched.filter((one) => one.output.layout.table.mayHideRows)) {

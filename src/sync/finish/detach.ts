@@ -8,9 +8,8 @@ import { canBeFilledLater } from '../apply/references.js';
 import type { Finishing } from './together.js';
 
 /**
- * A row may need the unique value of the very parent that it is leaving, which cannot go while the row refers to it. So
- * this sets the references of listed rows to NULL, and gives the rows that it did that for. The caller must write them
- * all, or undo it.
+ * A row may need a unique value of its old parent, which cannot be deleted while the row refers to it. This sets the
+ * listed rows' references to NULL and returns their ids. The caller must write them all, or roll back.
  */
 export async function detach({ run, twins }: Finishing, choice: Choice): Promise<number[]> {
   const { tx } = run;

@@ -13,12 +13,12 @@ import { distrustIfReloaded } from './reloads.js';
 import { Rereader } from './rereads.js';
 import { type Finishing, hasCycles, mayNeedEachOther, tryAllTogether, writeTogether } from './together.js';
 
-// What is left when a window or a range has been read: rows that failed for their order, moves, and deletes.
+// Finishes a window or a range once it has been read: retries waiting rows, moves rows, and carries out deletes.
 
-/** Gives how far it got. With nothing to do, it costs a statement at most. */
+/** Returns how many rows it dealt with, which is 0 if it made no progress. An idle step must be cheap. */
 type Step = () => Promise<number>;
 
-/** Runs the steps in order, and goes back to the first whenever one gets anywhere. It ends when none does. */
+/** Runs the steps in order, and returns to the first whenever one makes progress. It ends when none does. */
 async function untilNothingMoves(steps: readonly Step[]): Promise<void> {
   for (let at = 0; at < steps.length;) at = (await steps[at]?.()) ? 0 : at + 1;
 }
@@ -40,7 +40,10 @@ async function retry({ run, twins, modeOf }: Finishing, choice: Choice): Promise
   return cured;
 }
 
-/** A chain of references would take a round for each link, so ever more rarely all its rows are tried together. */
+/**
+ * Retries the woken rows. A chain of references would need a round for each link, so where references may form cycles,
+ * all listed rows are also tried together after rounds 2, 4, 8 and so on.
+ */
 function retryWoken(finishing: Finishing): Step {
   let rounds = 0;
   return async () => {
@@ -51,8 +54,8 @@ function retryWoken(finishing: Finishing): Step {
 }
 
 /**
- * Ends work that has seen only some rows, as a range of a scan has, and so neither moves nor deletes one.
- * `leavesToScan` picks rows to try again in the next window.
+ * Finishes work that has seen only some of the source's rows, such as a range, and so cannot move or delete any. Rows
+ * that `leavesToScan` picks are marked to be read again in the next window, instead of being parked.
  */
 export async function finishRange(
   run: Run,
@@ -89,7 +92,7 @@ export async function finishWindow(run: Run, sessions: ReadonlyMap<TwinPlan, Sou
   const rereading = [retryWoken(finishing), () => rereader.readMarked()];
   await untilNothingMoves(rereading);
 
-  // Now every source row has taken the target row with its key, so what is left may follow its source row.
+  // Every source row has taken the target row with its key by this point, so the remaining rows may be moved.
   for (const twin of twins) {
     await distrustIfReloaded(run, twin);
     if (twin.feed.kind !== 'scan' || run.stateOf(twin).scan) mayMove.add(twin);
@@ -113,7 +116,7 @@ export async function finishWindow(run: Run, sessions: ReadonlyMap<TwinPlan, Sou
   await parkBlockedRows(run, blocked);
 }
 
-/** Rows that only wait for another say nothing against the mapping. */
+/** Rows that only wait for another row do not count towards stopping the twin for too many failures. */
 export const isWaitingForRow = ({ problem }: Listed): boolean =>
   ['PARENT_MISSING', 'KEY_TAKEN'].includes(problem.code);
 

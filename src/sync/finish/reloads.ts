@@ -4,10 +4,10 @@ import { distrustSourceKeys } from '../../state/pending-deletes.js';
 import { idsOf } from '../apply/identity.js';
 import type { Run } from '../run.js';
 
-/** So many renamings at once are never believed. */
+/** This many changed keys at once are taken for a reload, whatever the size of the table. */
 const MANY_KEYS = 10;
 
-/** Whether source keys that changed their target keys are more likely to have been handed out anew. */
+/** Whether so many rows changed their target key that a reload under new ids is likelier than renames. */
 export const looksReloaded = (keysChanged: number, rowsBefore: number): boolean =>
   keysChanged >= MANY_KEYS || (keysChanged > 1 && keysChanged * 2 > rowsBefore);
 

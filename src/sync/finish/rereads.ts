@@ -12,7 +12,7 @@ import { applyKeys } from '../apply/index.js';
 import { blaming } from '../errors.js';
 import { type Finishing, mayNeedEachOther } from './together.js';
 
-/** Reads rows from the source by key, which their feeds did not bring. It remembers what it has asked, and so ends. */
+/** Reads rows by key that their feeds did not bring. It remembers what it has asked for, so that the retries end. */
 export class Rereader {
   private readonly askedFor = new Set<string>();
   private curedAtLastLook = -1;
@@ -22,7 +22,7 @@ export class Rereader {
     private readonly sessions: ReadonlyMap<TwinPlan, SourceSession>,
   ) {}
 
-  /** The rows that are marked, parked rows whose time has come, and children that may have other parents by now. */
+  /** Reads the marked rows, the parked rows whose retry is due, and the children whose parents may have changed. */
   async readMarked(): Promise<number> {
     const { run, twins, modeOf } = this.finishing;
     await rereadRematched(run.tx, [...run.outputs.values()], idsOf(twins.flatMap(({ outputs }) => outputs)));
@@ -41,7 +41,7 @@ export class Rereader {
     return read;
   }
 
-  /** The last resort: whatever stands in the way of the rows that are left may itself be out of date. */
+  /** As a last resort, reads the rows that block the remaining ones, since they may be out of date themselves. */
   async readObstacles(blocked: readonly OutputPlan[]): Promise<number> {
     const { run, twins } = this.finishing;
     if (blocked.length === 0 && !run.setAside.mayHaveListed) return 0;
@@ -59,7 +59,10 @@ export class Rereader {
     return this.readMarked();
   }
 
-  /** A parent that the application deleted, or a row that has a key or a unique value which it has lost in the source. */
+  /**
+   * Marks the rows that listed rows wait for: a parent that the application may have deleted, or a row that still has a
+   * key or unique value which it may have given up in the source.
+   */
   private async markAwaited(): Promise<void> {
     const { tx, tuning, outputs } = this.finishing.run;
     const owners = groupBy(
@@ -75,7 +78,7 @@ export class Rereader {
           isKey(name) && isFirstTime(`${table} ${name}`) ? name : [],
         );
         await rereadHolders(tx, idsOf(own), keys);
-        // With no key to go by it takes a pass over the table, which is not repeated for rows that are parked already.
+        // A wait that names no key needs a pass over the table, so that is made once, and not for parked rows.
         if (!waits.some(({ name, isNew }) => isNew && !isKey(name)) || !isFirstTime(table)) continue;
         for (const { id, layout } of own) await rereadMissingRows(tx, id, layout);
       }

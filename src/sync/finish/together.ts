@@ -13,8 +13,8 @@ import { removeTogether } from './deletes.js';
 import { detach } from './detach.js';
 import { byColumn, byComponent, byCycle, byTransaction, type Unit, withDependants } from './units.js';
 
-// Some rows can only be written together: they refer to each other, swap unique values, or satisfy a deferred check
-// between them. Such a write has the deferrable constraints deferred, and is undone unless its result is whole.
+// Some rows can only be written together: they refer to each other, swap unique values, or jointly satisfy a deferred
+// check. Such a write defers the deferrable constraints, and is rolled back if it leaves any row half written.
 
 export interface Finishing {
   readonly run: Run;
@@ -22,7 +22,7 @@ export interface Finishing {
   readonly modeOf: (twin: TwinPlan) => WriteMode;
 }
 
-/** Rows that were written without a parent which then did not come. */
+/** Thrown for rows that were written without a reference and could not then be completed, to roll the attempt back. */
 class Spoiled extends Error {
   constructor(readonly ids: readonly number[]) {
     super('Some rows of a cycle have no parent.');
@@ -30,13 +30,13 @@ class Spoiled extends Error {
 }
 
 interface Attempt {
-  /** The rows of the worklist; all when absent. */
+  /** The ids of the worklist rows to write. When absent, all are written. */
   readonly rows?: readonly number[];
-  /** The blocked deletes: all, or those of some source transactions. */
+  /** The blocked deletes to include: all, or those of the named source transactions. */
   readonly deletes?: 'all' | readonly string[];
   /** The rows are first inserted by one statement, for references that allow no NULL. */
   readonly atOnce?: boolean;
-  /** The rows first let go of the parents that they have in the target. */
+  /** The rows' references are first set to NULL, so that their old parents can be deleted. */
   readonly detaches?: boolean;
 }
 
@@ -62,8 +62,8 @@ export async function tryAllTogether(finishing: Finishing): Promise<number> {
 }
 
 /**
- * Tries all that is left together. A deferred constraint does not tell which row broke it, so after that it tries the
- * sets that are likely to belong together. Gives how many rows it cured.
+ * Tries all remaining rows together, and returns how many succeeded. A deferred constraint does not say which row broke
+ * it, so after a failure smaller sets that are likely to belong together are tried.
  */
 export async function writeTogether(finishing: Finishing, withDeletes: boolean): Promise<number> {
   const { run, twins } = finishing;
@@ -104,7 +104,10 @@ export async function writeTogether(finishing: Finishing, withDeletes: boolean):
   return cured;
 }
 
-/** Leaves out the rows that spoil it, and those that wait for them. Throws what a deferred constraint finds. */
+/**
+ * Writes the rows together, starting over without any that cannot be completed and those that wait for them. Throws if
+ * a deferred constraint is violated.
+ */
 async function attempt(finishing: Finishing, what: Attempt): Promise<number> {
   const { run } = finishing;
   for (let leftOut = new Set<number>(); ;) {
@@ -159,8 +162,8 @@ async function writeAll(
 }
 
 /**
- * Writes the rows without the parents that are not there yet. That may free a parent on its way out, whose unique
- * value another row needs, so the rows that fail get further turns while anything moves.
+ * Writes the rows without their missing parents. That may let an old parent be deleted and free a unique value that
+ * another row needs, so rows that fail are retried as long as there is progress.
  */
 async function writeLeniently(
   finishing: Finishing,

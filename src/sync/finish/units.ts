@@ -45,7 +45,10 @@ export function byCycle(dependencies: readonly Dependency[]): Unit[] {
   return followWaits(dependencies).cycles.map((rows) => ({ rows }));
 }
 
-/** Rows that are joined by their waits, in lots. A row may need more than the one that it waits for, so a lot is large. */
+/**
+ * Groups rows that are connected by their waits, and packs the groups into lots. A row may need more rows than the one
+ * it waits for, so lots are large.
+ */
 export function byComponent(dependencies: readonly Dependency[]): Unit[][] {
   const { ends } = followWaits(dependencies);
   const lots: Unit[][] = [];
@@ -76,7 +79,10 @@ export async function byTransaction(
   );
 }
 
-/** Where no feed tells of transactions: the rows that share a value, as an entry's lines do, for each column in turn. */
+/**
+ * For feeds that do not report transactions, guesses which rows belong together. For each column in turn, it groups the
+ * rows that share a value, as the lines of one journal entry do.
+ */
 export async function byColumn(run: Run, twins: readonly TwinPlan[]): Promise<Unit[][]> {
   const cuts: Unit[][] = [];
   for await (const [, page] of run.setAside.listed(twins, 'all')) {

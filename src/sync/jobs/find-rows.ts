@@ -35,7 +35,7 @@ async function readByColumns(
 
 export interface Sought {
   readonly rows: readonly SourceRow[];
-  /** Source keys that stood for the record, and that the source no longer has. */
+  /** Source keys that the record had, and that the source no longer has. */
   readonly gone: readonly string[];
 }
 
@@ -45,8 +45,8 @@ export async function findBySourceKey(twin: TwinPlan, key: KeyText): Promise<Sou
 }
 
 /**
- * By the twin's own key, which the key map knows once the row has been synced. The source is searched too where the
- * key's fields are its columns as they are. Undefined if there is neither way.
+ * Finds a record by the twin's key: through the key map if it has been synced, and in the source if the key's fields
+ * are unchanged source columns. Returns undefined if neither is possible.
  */
 export async function findByKey(
   { tx }: Run,
@@ -113,7 +113,7 @@ function readParent(
   if (pairs.length === 0) return Promise.resolve([]);
   const { relation, key, others } = twin.selection;
   const match = reference.match(row) ?? [];
-  // Where the child's column goes through a field of its own, what that gives is the best guess at the parent's value.
+  // A part with no source column in the child has only its mapped value, which is the best guess at the parent's.
   const values = pairs.map(({ own }, at) =>
     own === undefined ? match[at] : row[[...key, ...others].indexOf(findColumn(relation, own, true))],
   );

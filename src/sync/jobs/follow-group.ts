@@ -30,23 +30,26 @@ import { type Reading, withWindows } from './windows.js';
 type Following = Reading & { readonly part: WindowPart };
 
 interface StepOptions extends WindowOptions {
-  /** The plan was made so lately that it would show a feed which has come or gone. */
+  /** True if the plan is recent enough to show whether a feed has been switched on or off. */
   readonly planIsFresh: boolean;
-  /** Only these of the group. */
+  /** Limits the step to these twins of the group. */
   readonly twins?: readonly TwinPlan[];
 }
 
 interface Step {
   /** The twins that it took on. */
   readonly twins: readonly TwinPlan[];
-  /** It ended in the middle of a backlog. */
+  /** True if the step ended with more of a backlog still to read. */
   readonly hasMore: boolean;
 }
 
 /** Steps of one size might never catch up with a busy source, so after this many they double. */
 const STEPS_OF_A_SIZE = 8;
 
-/** A part of a backlog deletes much. The rest may bring the rows back, and they would have lost their ids by then. */
+/**
+ * Thrown when one step of a backlog deletes many rows. A later step may insert them again, and they would lose their
+ * ids, so the backlog is applied in one transaction instead.
+ */
 class MayBeReload extends Error {}
 
 /** Brings a group up to now, in several steps where a backlog is long. Gives the twins that it took on. */
@@ -110,7 +113,7 @@ async function step(
 ): Promise<Step> {
   const restarting: Restarting[] = [];
   const note = (restart: Restarting | undefined): void => {
-    // A feed that is gone or new may be news to this process alone; a plan made now decides.
+    // This process's plan may be stale about which feeds exist, so a lost position is acted on only with a fresh plan.
     if (restart?.lost && !options.planIsFresh) throw new OutdatedPlan();
     if (restart) restarting.push(restart);
   };
@@ -118,7 +121,7 @@ async function step(
   const restarts = new Set(restarting.map(({ twin }) => twin));
   const going = members.filter(({ twin }) => !restarts.has(twin));
   const due = new Map(going.map((member) => [member, scanDue(member, run.tuning)]));
-  // Scans end together, so that absent children go with their absent parents.
+  // A group's scans end together, so that deleted children are removed in the same transaction as their parents.
   const scansEnd = restarts.size === 0 && !members.some(isScanning);
   const flowing = going.filter((member) => {
     const { scan, pendingRanges } = member.state;
@@ -131,7 +134,7 @@ async function step(
       for (const { part, ...member } of readings)
         if ('lost' in part) note(await reconsider(run, member, part));
       const following = readings.filter((reading): reading is Following => !('lost' in reading.part));
-      // One that turns out to need a scan holds back the end of the others' too.
+      // A twin that has lost its position needs a scan, so the other twins' scans must wait to end with it.
       const waits = following.length < readings.length;
       return follow(
         run,

@@ -32,7 +32,7 @@ export interface RowOutcome {
   readonly problem?: Problem;
 }
 
-/** Writes one record, and the parents that it lacks, in one transaction. No feed moves, so it comes again by itself. */
+/** Writes one record, and its missing parents, in one transaction. No position moves, so the feed still brings it. */
 export function syncOneRow(
   { target, tuning }: Pipeline,
   group: Group,
@@ -108,7 +108,7 @@ async function find(run: Run, twin: TwinPlan, key: KeyText, isSourceKey: boolean
   );
 }
 
-/** `written` ends a cycle of references. */
+/** `written` holds the keys visited so far, which stops the recursion on a cycle of references. */
 async function writeWithParents(
   run: Run,
   twin: TwinPlan,

@@ -29,7 +29,7 @@ export interface Restarting extends Member {
   readonly lost?: LostPosition;
 }
 
-/** Asks `decide` under the twin's lock. Gives nothing if the twin may go on, which is then recorded. */
+/** Calls `decide` under the twin's lock. If the twin may continue, stores its new synced-with and returns undefined. */
 export async function reconsider(
   run: Run,
   member: Member,
@@ -55,7 +55,7 @@ export async function reconsider(
   });
   if (decision.action === 'stop') throw new TwinError(twin, decision.error);
   if (decision.action !== 'continue') return { ...member, was, lost, restart: decision };
-  // Columns that are not read stay as they were, so that a new one is still pointed out.
+  // Unread columns keep their stored description, so that the warning about a new source column does not disappear.
   const read = Object.entries(is.columns).filter(([name]) => is.reads.includes(name));
   await recordSyncedWith(tx, twin.id, { ...is, columns: { ...was?.columns, ...Object.fromEntries(read) } });
   // A wider column may take rows that were parked.
@@ -75,7 +75,7 @@ export async function restartTwins(run: Run, logger: Logger, twins: readonly Res
   for (const { twin } of twins) {
     run.tally.add(twin, await scanTotals(run.tx, twin.id));
     await dropRanges(run.tx, twin.id);
-    // The count of a scan that is given up would be lost.
+    // An abandoned scan's count of changed keys is about to be lost, so it is checked for a reload here.
     await distrustIfReloaded(run, twin);
   }
   const gaps = await readLastChanges(run, twins);
@@ -113,8 +113,8 @@ const REPLACED: LostPosition = {
 };
 
 /**
- * The old position is about to be given up, and with it what the feed knows of the source's history. So that is read
- * first: which keys were deleted and inserted again. Gives the twins whose positions were lost, by id.
+ * Before the old positions are replaced, reads from the feeds which keys were deleted and inserted again, since a scan
+ * cannot tell. Returns the positions that turn out to be lost, by twin id.
  */
 async function readLastChanges(run: Run, twins: readonly Restarting[]): Promise<Map<number, LostPosition>> {
   const gaps = new Map<number, LostPosition>();

@@ -39,7 +39,7 @@ export async function scanRange(
     const rowsRead = await blaming(twin, async () => {
       const [bounds = EVERYTHING, ...more] = range.bounds ? [range.bounds] : await cut(run, twin, scan);
       if (more.length === 0) return copyRange(run, twin, bounds, scan);
-      // Other workers can only see the ranges once this commits, so it does no more than cut.
+      // Other workers see the new ranges only after this commit, so this job copies no rows itself.
       await addRanges(tx, twin.id, [bounds, ...more]);
       return 0;
     });
@@ -67,7 +67,7 @@ async function cut(run: Run, twin: TwinPlan, scan: Scan): Promise<KeyRange[]> {
   return timed(() => twin.source.cutRanges(twin.selection, run.tuning.rangeRows));
 }
 
-/** No index finds a key that the application spells differently, so a first copy lists the keys that are there. */
+/** No index can find a key that the application spells differently, so a first copy lists the table's existing keys. */
 async function listAdoptable({ tx, tuning }: Run, { id, layout, normalise }: OutputPlan): Promise<void> {
   const theirs = { sourceKey: null, cause: 'unmatched', isForeign: true } as const;
   for await (const page of readColumns(tx, layout.table, layout.key, tuning.batchRows)) {

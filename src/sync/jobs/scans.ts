@@ -17,10 +17,10 @@ import { keepsDigests, readParentsSign, spanOf } from '../scan/blocks.js';
 
 export type ScanOrder = Pick<Scan, 'reads' | 'reason' | 'firstCopy' | 'restarts' | 'historyIsKnown'>;
 
-/** With no rows from before, a scan has nothing to find absent. */
+/** Whether the twin had no synced rows when the scan began, in which case the scan need not look for deletes. */
 export const isFirst = (scan: Scan): boolean => Object.values(scan.rowsBefore).every((rows) => rows === 0);
 
-/** A scan that reads the twin anew brings the `position` from which its feed will follow it. */
+/** `position` is given when the scan restarts the twin, and is where its feed resumes afterwards. */
 export async function startScan(
   run: Run,
   twin: TwinPlan,
@@ -34,7 +34,7 @@ export async function startScan(
     rowsBefore[spec.name] = await countRows(tx, id);
     const mayCopy =
       rowsBefore[spec.name] === 0 && layout.ownsRows && coOwners.length === 1 && !isKeyless(twin.spec);
-    // A group may have more tables than one transaction can lock.
+    // Rolling back frees the table's lock, since a group may have more tables than one transaction can lock.
     if (mayCopy && (await tx.rehearse(() => isEmpty(tx, layout.table)))) empty.push(spec.name);
   }
   const { estimatedRows } = twin.selection.relation;
@@ -47,13 +47,13 @@ export async function startScan(
     estimatedRows,
     parentsSign: keepsDigests(twin) ? await readParentsSign(tx, twin) : undefined,
   };
-  // A scan that reads the twin anew skips nothing.
+  // A restart must compare every row, so the stored digests are dropped.
   if (order.restarts) await keepDigests(tx, twin.id, []);
   await recordScanStart(tx, twin.id, scan, position);
   await addRanges(tx, twin.id, [null]);
 }
 
-/** After the last range: withdraws the rows that the scan did not meet, once a read by key confirms it. */
+/** Runs after the last range. Rows that the scan did not see become pending deletes if a read by key confirms it. */
 export async function endScan(run: Run, twin: TwinPlan, scan: Scan, session: SourceSession): Promise<void> {
   const { tx } = run;
   run.tally.add(twin, await scanTotals(tx, twin.id));
@@ -63,7 +63,7 @@ export async function endScan(run: Run, twin: TwinPlan, scan: Scan, session: Sou
   }
   await wakeAll(tx, [twin.id], 'curable');
   if (scan.parentsSign !== undefined) {
-    // Rows that were compared while their parents changed have been found equal to neither state of them.
+    // If a parent table changed during the scan, the digests prove nothing about either its old or its new state.
     const mayKeep = scan.parentsSign === (await readParentsSign(tx, twin));
     await keepDigests(tx, twin.id, mayKeep ? (await readBounds(tx, twin.id)).map(spanOf) : []);
   }

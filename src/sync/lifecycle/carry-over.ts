@@ -47,7 +47,7 @@ export async function carryOver(run: Run, twin: TwinPlan, restart: Restart): Pro
   await dropRereads(tx, twin.id);
 }
 
-/** Names each pending delete by what its row has in the columns of the new key. */
+/** Replaces each pending delete's key with the values that its row has in the new key's columns. */
 async function nameByNewKey(
   run: Run,
   twin: TwinPlan,
@@ -66,7 +66,7 @@ async function nameByNewKey(
     return (await findRows(tx, { table, by: former.key, returns: key }, wanted)).map(([found]) => found);
   };
   let [before, removed] = [0, 0];
-  // The pages show the rows as they were when the first was read.
+  // The cursor reads a snapshot, so it does not see the pending deletes that this loop drops and adds.
   for await (const page of allPendingDeletes(tx, output.id, run.tuning.batchRows)) {
     if (before === 0) await forgetOutput(tx, output.id);
     before += page.length;
@@ -121,7 +121,7 @@ async function fillKeys(
   try {
     if (filled.length > 0) await changeRows(run.tx, [setting(former, layout.key, filled)]);
     if (gone.length === 0) return 0;
-    // Synced rows may refer to those that are gone, and a cascade would take them along unseen.
+    // Synced rows may refer to the rows to be removed, and a cascade would silently delete them too.
     if (
       await areReferredTo(
         run.tx,
@@ -131,7 +131,7 @@ async function fillKeys(
       )
     )
       throw keyIsNull(output);
-    // Without a key such a row can be neither kept nor told of.
+    // A row without a key can be neither kept nor reported in an event.
     if (output.eventFields || output.spec.keepsDeleted) throw keyIsNull(output);
     const [deleted = 0] = await changeRows(run.tx, [removal({ ...layout, key: former.key }, gone)]);
     run.tally.add(twin, { deleted });

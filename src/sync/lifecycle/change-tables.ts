@@ -44,7 +44,7 @@ export async function changeTables(
         failures.set(labelOf(design), error);
       }
     };
-    // Tables that are there go first, so that the foreign keys they lack are on record before their parents are made.
+    // Existing tables go first, so that their missing foreign keys are on record before their parents are created.
     const changes = tablesOf([group]).toSorted((a, b) => Number(!a.existing) - Number(!b.existing));
     for (const change of changes) {
       const statements = tableStatements(change);

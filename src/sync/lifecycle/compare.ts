@@ -1,7 +1,7 @@
 import type { SyncedTable, SyncedWith } from '../../state/synced-with.js';
 import { isWider, type TypeBounds } from '../../target/column-types.js';
 
-// The single comparisons between what a twin was synced with and the present, which `decide` weighs.
+// The individual comparisons between a twin's synced-with and the present, which `decide` combines.
 
 /** A failover changes the server but not the address; a new address may lead to the same server. */
 export function isSameSource(was: SyncedWith['source'], is: SyncedWith['source']): boolean {
@@ -40,7 +40,7 @@ export function sourceKeysDiffer(was: SyncedWith, is: SyncedWith): boolean {
   );
 }
 
-/** What has happened to a column that is read which no feed would show. */
+/** Describes a change to a source column that the twin reads, if it may alter values without the feed showing it. */
 export function sourceColumnChange(was: SyncedWith, is: SyncedWith): string | undefined {
   for (const name of is.reads) {
     const [before, now] = [columnOf(was.columns, name), columnOf(is.columns, name)];
@@ -53,7 +53,7 @@ export function sourceColumnChange(was: SyncedWith, is: SyncedWith): string | un
   return undefined;
 }
 
-/** A table as it was synced with, under its present name or a former one. */
+/** Finds a table in the stored synced-with, by OID in case it was renamed, and otherwise by name. */
 function formerTable(was: SyncedWith, is: SyncedWith, table: string): SyncedTable | undefined {
   const oid = is.tables?.[table]?.oid;
   return Object.values(was.tables ?? {}).find((one) => one.oid === oid) ?? was.tables?.[table];
@@ -63,13 +63,13 @@ const holdsAllOf = (now: TypeBounds, before: TypeBounds): boolean =>
   (now.type === before.type && now.size === before.size && now.scale === before.scale) ||
   isWider(now, before);
 
-/** What has happened to a target table that may have cost it rows or values. */
+/** Describes a change to a target table that may have lost it rows or values, if there is one. */
 export function tableChange(was: SyncedWith, is: SyncedWith, table: string): string | undefined {
   const [before, now] = [formerTable(was, is, table), is.tables?.[table]];
   if (now?.oid === 0 || (before && before.oid !== now?.oid)) return `${table} was dropped and made again`;
   if (!was.tables || !now) return undefined;
   if (!before) return `${table} has taken the place of another table`;
-  // A partition that is new has its OID for a file until it is truncated.
+  // A new partition's file number equals its OID until it is truncated or rewritten.
   const hasOtherFile = ([part, file]: [string, number]): boolean =>
     file !== 0 && file !== (before.files[part] ?? Number(part));
   if (
@@ -92,7 +92,7 @@ const comparesAlike = (was: string, is: string): boolean =>
 
 /**
  * What has become of an output's stored keys:
- * - `same`: they hold;
+ * - `same`: they are still valid;
  * - `new`: there are none for this table;
  * - `rekeyed`: they find the rows, by the columns `formerKey`, but the rows are to have other keys;
  * - `lost`: they no longer find anything.
@@ -137,7 +137,7 @@ export function outputChange(
     before.key.length === now.key.length &&
     now.key.every(isSameColumn) &&
     (before.keyFingerprint === undefined ? !mappingIsEdited : before.keyFingerprint === now.keyFingerprint) &&
-    // A parent that is made again hands out its ids anew.
+    // A parent table that was recreated or truncated may give its rows different ids.
     !now.keyParents?.some((parent) => tableChange(was, is, parent));
   return isSameKey ? { is: 'same' } : { is: 'rekeyed', formerKey };
 }

@@ -10,7 +10,7 @@ import {
   tableChange,
 } from './compare.js';
 
-/** What is known beside the two descriptions. */
+/** What `decide` needs besides the stored and the present synced-with. */
 export interface Circumstances {
   readonly twin: string;
   /** The mapping's fingerprint as state format 1 computed it. */
@@ -30,16 +30,16 @@ export interface Circumstances {
 export interface Restart {
   /**
    * - `readAgain`: every row is read and written anew;
-   * - `rekey`: so too, and the rows of some outputs follow their source rows to other keys;
-   * - `matchAgain`: so too, and rows are matched by key alone, since the source's keys prove nothing any more.
+   * - `rekey`: as `readAgain`, and the rows of some outputs are moved to their source rows' new keys;
+   * - `matchAgain`: as `readAgain`, and rows are matched by key alone, since source keys may name other records.
    */
   readonly action: 'readAgain' | 'rekey' | 'matchAgain';
   readonly reason: string;
   /** Somebody asked for it, so it is no cause for a warning. */
   readonly isExpected: boolean;
-  /** By part, what has become of each output's stored keys. */
+  /** What has become of each output's stored keys, by the output's `partOf` name. */
   readonly outputs: Readonly<Record<string, OutputChange>>;
-  /** The stored source keys are keys of something else, and nothing can be read by them. */
+  /** True if the source key's columns or types changed, so that the stored source keys cannot be used to read rows. */
   readonly sourceKeysAreVoid: boolean;
 }
 

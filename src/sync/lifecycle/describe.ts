@@ -40,7 +40,7 @@ const CONSEQUENCES: Record<Restart['action'], string> = {
   matchAgain: 'read every row again, and match rows by key alone',
 };
 
-/** For the commands that only tell what a sync would do. */
+/** Warns that the next sync will read the twin again, for commands that report without syncing. */
 export function restartWarning(decision: Decision | undefined): Warning[] {
   if (!decision || !('reason' in decision) || decision.reason === FIRST_COPY) return [];
   const reason = decision.reason.replace(/\.$/, '');

@@ -20,7 +20,7 @@ export function runnable(twins: readonly TwinPlan[], states: ReadonlyMap<number,
   });
 }
 
-/** Whether others wait for its scan. They do not for one that keeps failing. */
+/** Whether the rest of the group must wait for this twin's scan. It does not wait for a twin that has been stopped. */
 export const isScanning = ({ state }: Member): boolean =>
   state.pendingRanges.length > 0 && state.stoppedUntil === null;
 
@@ -29,7 +29,7 @@ export function needsDecision({ twin, state }: Member): boolean {
   return state.digest !== twin.syncedWith.digest || state.resync || state.position?.feed !== twin.feed.kind;
 }
 
-/** Whether the twin has been synced with something that was seen after this plan was made. */
+/** Whether this process's plan is stale: the twin has been synced with a different plan that was made later. */
 export function isOutdated({ twin, state }: Member): boolean {
   return state.digest !== twin.syncedWith.digest && (state.seenAt ?? 0) > (twin.syncedWith.seenAt ?? 0);
 }

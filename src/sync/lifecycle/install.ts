@@ -21,7 +21,7 @@ export interface Installing {
   readonly intent: Intent;
   /** Whether this process makes its mapping of a twin the current one, in the state that `installation` names. */
   readonly takesOver: (twin: string, installation: string) => boolean;
-  /** It is a command's first plan, which writes nothing unless its new and edited twins can start. */
+  /** True for a command's first plan. Nothing is written then unless its new and edited twins can start. */
   readonly isFirst: boolean;
 }
 
@@ -44,7 +44,7 @@ export async function install(
       ),
     }));
   };
-  // A migration may be under way in a paused twin's tables.
+  // Paused twins get no DDL, since the user may be migrating their tables.
   const unpaused = (of: Survey): Group[] => {
     const paused = new Set(of.registry.twins.flatMap(({ name, isPaused }) => (isPaused ? name : [])));
     return ownGroups(of).map((group) => ({
@@ -71,7 +71,10 @@ export async function install(
       );
 }
 
-/** For a command that writes but does not lead: takes on an older state, if it was synced with these very mappings. */
+/**
+ * For `verify --repair`, which writes but must not install new mappings: migrates an older state, unless the mappings
+ * have been edited since it was synced.
+ */
 export async function upgrade(pipeline: Pipeline): Promise<void> {
   const format = await stateVersion(pipeline.target);
   if (format === 0 || format === STATE_FORMAT) return;
@@ -83,7 +86,10 @@ export async function upgrade(pipeline: Pipeline): Promise<void> {
 
 const gates = new WeakMap<Target, Gate>();
 
-/** Keeps other processes from changing tables meanwhile. The lock takes a connection, so only one task waits for it. */
+/**
+ * Runs `work` under the lock that keeps other processes from changing tables. Waiting for it takes a connection, so the
+ * gate lets only one task of this process wait at a time.
+ */
 function alone<Result>(target: Target, work: () => Promise<Result>): Promise<Result> {
   const gate = gates.get(target) ?? new Gate(1);
   gates.set(target, gate);
@@ -153,7 +159,8 @@ async function register(
       findRemoved(plan.registry, pipeline),
     );
 
-  // Jobs decide anew only where the digest differs, which some reasons to start over do not show in.
+  // Jobs call `decide` when the digest differs. Some reasons to restart, such as an emptied table, leave the digest
+  // unchanged, so those twins get a resync request.
   const unnoticed = twins.filter(({ name, syncedWith }) => {
     const [known, decision] = [registered.get(name), plan.decisions.get(name)];
     const isAskedFor = decision && 'reason' in decision && decision.reason === 'resync';

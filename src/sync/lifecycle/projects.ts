@@ -21,7 +21,7 @@ function vanished({ twins }: Registry, { specs, folder }: Pipeline): RegisteredT
   return twins.filter(({ name, project }) => !names.has(name) && (project?.folder ?? folder) === folder);
 }
 
-/** The ids of the twins that have been taken out of these mappings: they were last run beside some that are left. */
+/** The ids of removed twins: those that these mappings lack, but that last ran in a project with one they have. */
 export function findRemoved(registry: Registry, pipeline: Pipeline): number[] {
   const names = new Set(pipeline.specs.map(({ name }) => name));
   const projects = new Set(
@@ -45,8 +45,8 @@ function hasSameEnds({ syncedWith: was }: RegisteredTwin, twin: SourcedTwin, { t
 }
 
 /**
- * A new twin with the source and the target of one that has vanished is that twin. Gives the registry as it will be
- * once they are stored under their new names.
+ * Treats a new twin with the source and target of a vanished one as that twin, renamed. Returns the registry as it will
+ * be once the new names are stored.
  */
 export function findRenames(
   registry: Registry,
@@ -62,7 +62,7 @@ export function findRenames(
     .flatMap((old) =>
       fresh.filter((twin) => hasSameEnds(old, twin, pipeline)).map(({ spec }) => ({ old, spec })),
     );
-  // Twins that share both ends are told apart by their mappings.
+  // Twins with the same source and target are told apart by their mappings' fingerprints.
   const unedited = pairs.filter(({ old, spec }) => old.syncedWith?.fingerprint === spec.fingerprint);
   const sure = (among: typeof pairs): typeof pairs =>
     among.filter(

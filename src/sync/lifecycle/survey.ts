@@ -18,9 +18,9 @@ import type { Queryable, Transaction } from '../../target/transaction.js';
 import { type Circumstances, decide, type Decision } from './decide.js';
 import { findRenames } from './projects.js';
 
-/** What a command is after. */
+/** What the user has asked a command to do. */
 export interface Intent {
-  /** With their groups; all when absent. */
+  /** The twins to run, each with its whole group. When absent, all twins run. */
   readonly twins?: readonly string[];
   /** For the twins named, not for the rest of their groups. */
   readonly resync?: boolean;
@@ -67,7 +67,7 @@ export function circumstancesOf(twin: TwinPlan, changes: readonly TableChange[] 
   };
 }
 
-/** Holds the mappings against both databases and the state, and decides for each twin. Writes nothing. */
+/** Checks the mappings against both databases and the state, and calls `decide` for each twin. Writes nothing. */
 export function survey(pipeline: Pipeline, inputs: PlanInputs, intent: Intent): Promise<Survey> {
   return pipeline.target.transaction(async (tx) => {
     const { registry, renames } = findRenames(await readRegistry(tx, pipeline.tenant.name), pipeline, inputs);
@@ -100,7 +100,7 @@ export function survey(pipeline: Pipeline, inputs: PlanInputs, intent: Intent): 
 /** Few enough that their locks fit Postgres's default table. */
 const TABLES_AT_ONCE = 50;
 
-/** A DELETE of all rows leaves no trace in the catalog. Tables that are locked just now are left for the next look. */
+/** Finds tables emptied by a DELETE, which the catalog does not show. Locked tables are left for the next survey. */
 async function emptiedTables(tx: Transaction, draft: Draft, intent: Intent): Promise<Set<string>> {
   const resting = new Set(
     draft.registry.twins.flatMap(({ name, scan, resync, isPaused }) =>

@@ -12,9 +12,9 @@ import { BLOCK_BITS, readBlockSigns, readTableSign } from '../../target/signs.js
 import type { Transaction } from '../../target/transaction.js';
 import { keyNumbers } from './key-numbers.js';
 
-// A scan skips a block of rows that an earlier one found equal, if neither side has changed it since. Its digest is made
-// of the rows' bytes, the sign of the target's block, the signs of the parents' tables, and all that the twin is synced
-// with. The target's sign is taken before the rows are compared, so any later write makes the digest useless.
+// A scan skips a block of rows that an earlier scan found equal, if neither side has changed since. A block's digest
+// covers its source bytes, the twin's synced-with, and the signs (checksums of `xmin`) of its target rows and of the
+// parent tables. The target's sign is read before the rows are compared, so any later write invalidates the digest.
 
 /** Some rows of a batch, from `first` up to but without `end`, whose keys are in one block. */
 interface Block {
@@ -27,7 +27,7 @@ type Digested = Block & { readonly digest: string };
 
 const DIGEST_BYTES = 12;
 const BLOCK_KEYS = 2 ** BLOCK_BITS;
-/** The signs of so many blocks are asked for at once. */
+/** How many blocks' signs one query reads. */
 const SIGNS_AT_ONCE = 512;
 
 const searchedTables = ({ references }: OutputPlan): TargetTable[] => [
@@ -46,7 +46,7 @@ export function keepsDigests({ feed, shortCuts, outputs: [output] }: TwinPlan): 
 
 export async function readParentsSign(tx: Transaction, { outputs }: TwinPlan): Promise<string> {
   const signs: string[] = [];
-  // A group may have more tables than one transaction can lock.
+  // Rolling back frees each table's lock, since a group may have more tables than one transaction can lock.
   for (const table of outputs.flatMap(searchedTables))
     signs.push(await tx.rehearse(() => readTableSign(tx, table)));
   return signs.join();
@@ -108,14 +108,17 @@ export class Digests {
     return new Digests(tx, twin, span, `${twin.syncedWith.digest} ${scan.parentsSign}`, stored, known);
   }
 
-  /** The blocks that must be compared; undefined where the keys allow no blocks. The others are kept for the next scan. */
+  /**
+   * Returns the blocks that must be compared, and keeps the others' digests for the next scan. Returns undefined if the
+   * batch's keys cannot be cut into blocks.
+   */
   async findChanged({ raw }: RowBatch): Promise<Digested[] | undefined> {
     const blocks = await this.digest(raw, SIGNS_AT_ONCE);
     this.keep(blocks?.flatMap(({ digest }) => (this.known.has(digest) ? digest : [])) ?? []);
     return blocks?.filter(({ digest }) => !this.known.has(digest));
   }
 
-  /** For rows that this transaction has just inserted, and that nobody else can have touched. */
+  /** Keeps digests for rows that this transaction has just inserted. Nobody else can have changed those. */
   async keepInserted(batches: readonly RowBatch[]): Promise<void> {
     this.signed = [0, -1];
     const ahead = Math.ceil(batches.reduce((rows, { raw }) => rows + raw.count, 0) / BLOCK_KEYS);
@@ -123,14 +126,14 @@ export class Digests {
       this.keep((await this.digest(raw, ahead))?.map(({ digest }) => digest) ?? []);
   }
 
-  /** Where it must ask for signs, it asks for those of `ahead` blocks. */
+  /** Computes the digests of a batch's blocks. When it must read signs, it reads `ahead` blocks' worth at once. */
   private async digest(raw: RawRows, ahead: number): Promise<Digested[] | undefined> {
     const keys = keyNumbers(this.twin, raw);
     if (!keys) return undefined;
     const blocks = cutIntoBlocks(keys);
     const numbers = blocks.map(({ number }) => number);
     const [first = 0, last = 0] = [numbers[0], numbers.at(-1)];
-    // Rows that come in no order would each be a block of their own, and ask for the signs of the whole range.
+    // Unordered keys would make each row a block of its own, and need the signs of the whole range.
     if (numbers.some((number, at) => number < (numbers[at - 1] ?? 0))) return undefined;
     if (first < this.signed[0] || last > this.signed[1]) {
       this.signed = [first, Math.max(last, Math.min(first + ahead, Math.floor(this.span.high / BLOCK_KEYS)))];

@@ -19,10 +19,10 @@ import type { Known } from '../apply/resolve.js';
 import type { Run } from '../run.js';
 import { keyNumbers } from './key-numbers.js';
 
-/** One COPY takes about this much. It is kept short, since a worker that froze within it would hold its locks. */
+/** The approximate size of one COPY. It is small, since a worker that froze during a COPY would keep its locks. */
 const COPY_BYTES = 2 ** 21;
 
-/** What the key map and the counters are to be told of a batch. */
+/** What a batch adds to the key map and the counters once it is written. */
 interface Added {
   readonly batch: RowBatch;
   readonly runs: readonly KeyRun[];
@@ -32,7 +32,7 @@ interface Added {
 
 /**
  * Fills an empty table by binary COPY. A field with no function goes from the source's bytes to Postgres's, and only
- * the others are decoded and mapped. A batch with any trouble in it is handed back.
+ * the others are decoded and mapped. A batch with a bad row or a missing parent is left to the ordinary path.
  */
 export class DirectCopy {
   private readonly copy: BinaryCopy;
@@ -53,7 +53,10 @@ export class DirectCopy {
     this.map = this.output.mapperOf(plan.mapped);
   }
 
-  /** `known` has the references whose parents this transaction does not write. The others need each batch at once. */
+  /**
+   * Returns undefined if the twin does not qualify. Every reference must be in `known`, that is, lead to a table that
+   * this transaction does not write, because rows that wait in the COPY buffer cannot be found as parents.
+   */
   static open(
     run: Run,
     twin: TwinPlan,
@@ -113,7 +116,7 @@ export class DirectCopy {
         );
       });
     } catch (error) {
-      // COPY is only a short cut: whatever it cannot do, the ordinary statements get to try.
+      // COPY is only a short cut, so batches that it fails on are tried again with ordinary statements.
       if (reactionTo(asTwinsyncError(error)) === 'retry') throw error;
       return { batches, isWritten: false };
     } finally {
@@ -129,7 +132,7 @@ export class DirectCopy {
     return { batches, isWritten: true };
   }
 
-  /** Undefined where a parent is missing. */
+  /** Maps the fields that are not copied directly. Returns undefined if a parent is missing. */
   private async mapped(
     batch: RowBatch,
     needsEntries: boolean,

@@ -26,7 +26,7 @@ export async function readRange(run: Run, twin: TwinPlan, range: KeyRange, scan:
   const flushDirect = async (): Promise<void> => {
     const { batches = [], isWritten } = (await direct?.flush()) ?? {};
     if (!isWritten) for (const batch of batches) await mapped.add(batch);
-    // Parents are usually copied after the scan began, which would make the digests useless.
+    // With references, no digests are kept: parents are usually copied after the scan began, which invalidates them.
     else if (known.size === 0) await digests?.keepInserted(batches);
   };
 
@@ -51,7 +51,7 @@ export async function readRange(run: Run, twin: TwinPlan, range: KeyRange, scan:
   return rowsRead;
 }
 
-/** A range commits as one, so a parent that its first batch found is as good for its last, unless it writes that table. */
+/** The references to tables that the twin does not write. Their parents can be cached for the whole range. */
 function referencesToOthers({ outputs }: TwinPlan): Reference[] {
   const all = outputs.flatMap(({ references }) => references);
   const filled = all.flatMap(({ finder }) => findersIn(finder)).filter(({ creates }) => creates);
@@ -61,7 +61,7 @@ function referencesToOthers({ outputs }: TwinPlan): Reference[] {
   return all.filter(({ finder }) => !findersIn(finder).some(({ table }) => written.has(labelOf(table))));
 }
 
-/** The ordinary way. The few rows that are left of batches whose other blocks are skipped go together. */
+/** Writes batches through the mapper. The rows left from batches with skipped blocks are written together. */
 class MappedRows {
   private rows: SourceRow[] = [];
   private bytes = 0;
@@ -78,7 +78,7 @@ class MappedRows {
   async add(batch: RowBatch): Promise<void> {
     const { count, bytes } = batch.raw;
     const { tuning, tally } = this.run;
-    // Rows that are about to be inserted would only make their digests useless.
+    // A first scan computes no digests here, since inserting the rows would invalidate them at once.
     const changed = isFirst(this.scan) ? undefined : await this.digests?.findChanged(batch);
     const rows = changed
       ? changed.flatMap(({ first, end }) => batch.rows(undefined, first, end))
@@ -101,7 +101,7 @@ class MappedRows {
       isFresh: true,
       known: this.known,
     });
-    // A block's sign from before an insert would hold again if that row were deleted.
+    // A sign read before an insert would match again if that row were deleted, so such digests are not kept.
     const hasInserted = (run.tally.of(twin).inserted ?? 0) > (inserted ?? 0);
     if (applied === rows.length && !hasInserted) this.digests?.keep(blocks);
   }
