@@ -12,25 +12,25 @@ import type { Finder, OutputPlan, Reference } from '../plan/types.js';
 import { fillReferences } from '../sync/apply/references.js';
 import type { Inspection, Subject } from './subject.js';
 
-/** One way in which one table is not as a source row would have it. */
+/** One way in which a target table disagrees with a source row. */
 export interface Mismatch {
   readonly sourceKey: string;
   readonly output: OutputPlan;
   /** `misrecorded`: the table is right, and the key map is not. */
   readonly kind: 'missing' | 'different' | 'extra' | 'misrecorded';
-  /** The mapped row; only the key where the source row no longer has one here. */
+  /** The mapped row, or only its key if the source row no longer belongs in this table. */
   readonly cells: Cells;
-  /** Null while its key waits for a parent. */
+  /** Null if the key includes a reference whose parent is missing. */
   readonly normalisedKey: string | null;
   readonly columns: readonly string[];
-  /** Absent where the entry is one to be withdrawn. */
+  /** Absent if the source row is gone or belongs elsewhere, so that its entry should be removed. */
   readonly share?: Share;
   /** References and lookups that find no row. */
   readonly unresolved: readonly Reference[];
   /** The key map lacks this row. `oldNormalisedKey` is what it has for the source key instead. */
   readonly isNew?: boolean;
   readonly oldNormalisedKey?: string | null;
-  /** It is new, and the table has a row with its key. */
+  /** True if the key map lacks this row, but the table already has a row with its key. */
   readonly meetsRow?: boolean;
 }
 
@@ -59,7 +59,7 @@ function canResolve(inspection: Inspection, finder: Finder): boolean {
 
 const NONE: readonly Reference[] = [];
 
-/** The shares as rows, and for each the references that find nothing, as all do in a table that is yet to be made. */
+/** Fills in the shares' references, and says which find no row. A reference to a table yet to be created finds none. */
 export async function resolveShares(
   tx: Transaction,
   inspection: Inspection,
@@ -95,7 +95,7 @@ interface Wanted extends KeyedShare, Entry {
   readonly unresolved: readonly Reference[];
 }
 
-/** Holds shares against their table and the key map, as a write would. Throws what a write would throw for a row. */
+/** Compares shares with their table and the key map. Throws the row errors that a write would throw. */
 export async function compareOutput(
   tx: Transaction,
   subject: Subject,
@@ -238,7 +238,7 @@ async function compareMoved(
   return new Set(made.map(({ at }) => at));
 }
 
-/** For entries that no source row stands behind any more. */
+/** Compares entries that have lost their source row: `extra` if the target row remains, and `misrecorded` if not. */
 export async function compareWithdrawn(
   tx: Transaction,
   { stored }: Subject,

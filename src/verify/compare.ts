@@ -24,7 +24,7 @@ export interface Verdict {
 
 export interface Comparison {
   readonly verdicts: Verdict[];
-  /** Those of the keys that have an entry in the key map. */
+  /** The source keys of the batch that have an entry in the key map. */
   readonly recorded: Set<string>;
 }
 
@@ -99,7 +99,7 @@ async function compareItems(
   return found.flat();
 }
 
-/** Compares what the source holds for these keys now. Rows of theirs that have yet to leave the target count too. */
+/** Reads these keys from the source and compares their rows. Their pending deletes are reported as extra rows. */
 export async function* compareKeys(
   tx: Transaction,
   subject: Subject,

@@ -11,12 +11,12 @@ import { chunks, readingBoth, type Subject } from './subject.js';
 
 const ABSENT = 'absent';
 const PAUSE_MS = 40;
-/** Where scans bring the changes, nothing shows a row that went and came back, so it is given more chances to. */
+/** Rounds of waiting for the daemon. Scans cannot show that a row changed and changed back, so they get more. */
 export const ROUNDS = { followed: 2, scanned: 4 };
-/** So few suspects are looked at several times a round. */
+/** With at most this many suspects, each round compares them three times instead of once. */
 const FEW = 2000;
 
-/** With the column that the feed watches, a row that changed and changed back is not the row that it was. */
+/** Adds the columns that the feed watches, so that a row that changed and changed back still shows as changed. */
 function withVersion({ selection, feed }: TwinPlan): Selection {
   const read = [...selection.key, ...selection.others].map(({ name }) => name);
   const watched = [feed.watches?.column ?? [], feed.watches?.time ?? []].flat();
@@ -82,7 +82,7 @@ export async function confirm(
   for (const [key, { verdict }] of suspects) if (!changed.has(key)) findings.addVerdict(verdict);
 }
 
-/** Gives the keys that still differ, but for those that are parked or have moved on since the look `before`. */
+/** Returns the keys that still differ, except those that are parked or have changed in the source since `before`. */
 async function look(
   subject: Subject,
   keys: readonly string[],
@@ -112,7 +112,7 @@ async function look(
   return suspects;
 }
 
-/** A twin that has never been synced has no key map to be wrong. */
+/** Whether a verdict may be real damage. Key map errors are ignored for outputs that have no valid key map yet. */
 export function isSuspect({ recorded }: Subject, { refusal, mismatches }: Verdict): boolean {
   return (
     refusal !== undefined ||

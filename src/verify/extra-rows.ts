@@ -11,7 +11,7 @@ import { readingTarget, type Subject } from './subject.js';
 
 const PAIR = [{ name: 'ancestor_id' }, { name: 'descendant_id' }];
 
-/** Lookups make rows that no key map knows. */
+/** Whether any lookup uses this table. Lookups create rows that are in no key map, and would look like extra rows. */
 function isLookedUp({ specs, tenant }: Pipeline, { label }: OutputPlan): boolean {
   const looksUp = (field: FieldSpec): boolean =>
     field.is === 'lookup' &&
@@ -24,7 +24,7 @@ function isComplete({ stored }: Subject, table: TargetTable): boolean {
   return table.columns.every((column) => hasColumn(stored(table), column));
 }
 
-/** In a table that twinsync made, reports the rows that no twin has written and no source row `isWanted` for. */
+/** In a table that twinsync created, reports rows that no twin wrote, except those whose key `isWanted` accepts. */
 export async function findPlanted(
   subject: Subject,
   output: OutputPlan,
@@ -33,7 +33,7 @@ export async function findPlanted(
 ): Promise<void> {
   const { layout, label, normalise } = output;
   const { pipeline } = subject;
-  // A row that was kept may look like any other that no source row stands behind.
+  // Rows kept by `deletes: 'ignore'` cannot be told from rows that somebody else inserted.
   if (output.coOwners.some(({ spec }) => spec.keepsDeleted)) return;
   if (!subject.isOurs(layout.table) || !isComplete(subject, layout.table) || isLookedUp(pipeline, output))
     return;
@@ -56,7 +56,7 @@ export async function findPlanted(
   });
 }
 
-/** Holds an output's history and closure tables against its own. */
+/** Compares an output's history and closure tables with its main table. */
 export async function compareCompanions(
   subject: Subject,
   output: OutputPlan,

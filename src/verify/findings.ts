@@ -12,7 +12,7 @@ export interface Difference {
   readonly table: string;
   /** In the target. Null in a table with no key, and for a row that cannot be mapped. */
   readonly key: NamedKey | null;
-  /** Null for a row that no source row ever stood behind. */
+  /** Null for a row that never had a source row. */
   readonly sourceKey: NamedKey | null;
   /** The target columns that differ. */
   readonly columns: readonly string[];
@@ -20,9 +20,9 @@ export interface Difference {
   readonly reason?: string;
 }
 
-/** So many differences of each kind are named for a twin. All are counted. */
+/** At most this many differences of each kind are listed for a twin. All are counted. */
 const LISTED = 50;
-/** Beyond so many rows, a repair reads the twin again instead. */
+/** The most keys that one list keeps for a repair. If a list of source keys fills up, the repair resyncs the twin. */
 export const MOST_KEPT = 200_000;
 
 export function namedKey(names: readonly { readonly name: string }[], cells: Cells): NamedKey {
@@ -38,11 +38,11 @@ export interface Mending {
   readonly keys: string[];
   /** Source keys whose entries name another row than the one that is theirs. */
   readonly wrongEntries: string[];
-  /** Target keys. */
+  /** The target keys of rows that no twin wrote. */
   readonly planted: Cells[];
   readonly versions: Cells[];
   readonly pairs: Cells[];
-  /** The rows that a repair would remove, kept or not. */
+  /** How many rows a repair would remove, including any beyond `MOST_KEPT`. */
   extra: number;
 }
 
@@ -113,7 +113,7 @@ export class Findings {
       unresolved,
       oldNormalisedKey,
     } of mismatches) {
-      // The row that a wrong entry names may well be somebody else's.
+      // The row that a wrong entry names may belong to another record, so it is not reported as extra.
       if (
         !share &&
         (isRight(output) ||

@@ -38,7 +38,10 @@ export class Balance {
     this.items++;
   }
 
-  /** Tests that between them pass every hash in an unbalanced bucket, each a bounded share. None where all is even. */
+  /**
+   * Returns filters that together accept every hash in an unbalanced bucket, each about `SLICE_ITEMS` at most. The list
+   * is empty if all buckets balance.
+   */
   slices(): ((hash: number) => boolean)[] {
     const uneven = this.sums.reduce((count, sum) => count + Number(sum !== 0), 0);
     const count = Math.ceil(((uneven / this.sums.length) * this.items) / SLICE_ITEMS);
@@ -62,7 +65,7 @@ export class TextSet {
     return this.slots[this.slotOf(hashText(text) + 1)] !== 0;
   }
 
-  /** Whether it is new. */
+  /** Returns true if the text was not in the set. */
   add(text: string): boolean {
     const hash = hashText(text) + 1;
     const slot = this.slotOf(hash);

@@ -9,7 +9,7 @@ import { Balance } from './hashes.js';
 import type { Patience } from './patience.js';
 import { readingTarget, type Subject } from './subject.js';
 
-/** How often the source and the target have one row. */
+/** How many copies of one row the source and the target each have. */
 type Copies = [source: number, target: number];
 
 export interface Totals {
@@ -66,7 +66,7 @@ function readBoth(
   });
 }
 
-/** The rows among those `wanted` of which one side has more than the other. */
+/** Returns the rows whose hash `wanted` accepts and whose number of copies differs between the two sides. */
 async function unevenRows(
   subject: Subject,
   output: OutputPlan,
@@ -145,7 +145,7 @@ export async function verifyKeyless(subject: Subject, patience: Patience, findin
     unwritable[0]?.refused ?? 0,
   );
   const unparked = async (): Promise<number> => unwritten - (await countParked(pipeline.target, twin.id));
-  // The daemon parks such rows anew with each scan, so once it has made one, they are accounted for.
+  // Each scan parks such rows again, so once the daemon has finished one, they are all counted as parked.
   if ((await unparked()) <= 0 || (await patience.waitForDaemon(true))) return;
   const reason = 'The mapping refuses rows that are not parked, or finds no parent for them.';
   const table = twin.outputs[0]?.label ?? '';

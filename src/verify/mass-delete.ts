@@ -1,7 +1,7 @@
 import { TwinsyncError } from '../common/errors.js';
 import { isMassDelete } from '../sync/guards.js';
 
-/** The scans' guard: a large table does not lose over half of its rows unless the user allows it. */
+/** The same guard as a scan's: a large table does not lose over half of its rows unless the user allows it. */
 export function massDelete(table: string, before: number, removed: number): TwinsyncError | undefined {
   if (!isMassDelete(before, removed)) return undefined;
   return new TwinsyncError(

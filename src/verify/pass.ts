@@ -9,7 +9,7 @@ import { SameBytes } from './same-bytes.js';
 import { chunks, inParallel, readingTarget, type Subject } from './subject.js';
 
 export interface PassHandlers {
-  /** Told of each batch, within the range's transaction. Without it only keys are read. */
+  /** Called for each batch, within the range's transaction. When it is absent, only keys are read. */
   readonly onBatch?: (
     tx: Transaction,
     verdicts: readonly Verdict[],
@@ -17,7 +17,7 @@ export interface PassHandlers {
   ) => Promise<void> | void;
   /** Called with no connection held. */
   readonly afterRange?: () => Promise<void>;
-  /** Told, with no connection held, of keys that are in the key map and not in the source. */
+  /** Called, with no connection held, for keys that are in the key map but not in the source. */
   readonly onAbsent?: (keys: readonly string[]) => Promise<void> | void;
 }
 
@@ -99,7 +99,7 @@ async function absentAmong(subject: Subject, keys: readonly string[]): Promise<s
   return [...absent];
 }
 
-/** The keys that are parked or pending deletes, which a pass need not meet. */
+/** The keys that are parked, marked to be read again, or pending deletes. A pass over the source may miss them. */
 export function unsettledKeysOf(subject: Subject): Promise<string[]> {
   if (subject.recorded.length === 0) return Promise.resolve([]);
   return readingTarget(subject, async (tx) => {

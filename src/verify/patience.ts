@@ -11,7 +11,7 @@ const CHECK_MS = 50;
 /** The feeds that show exactly what changed after a position. A cursor reads its overlap again. */
 const EXACT_FEEDS = ['changeTracking', 'cdc', 'rowversion'];
 
-/** Tells rows that are on their way from rows that are wrong: by waiting for the daemon, and by asking the feed. */
+/** Tells rows that are still being synced from wrong ones, by waiting for the daemon and by asking the feed. */
 export class Patience {
   private readonly began = Date.now();
   private start: Promise<Position | undefined> = Promise.resolve(undefined);
@@ -19,7 +19,7 @@ export class Patience {
 
   constructor(private readonly subject: Subject) {}
 
-  /** Notes where the feed stands. Without it, only a row's own values can show that it is changing. */
+  /** Records the feed's position for `changedAmong`. With other feeds, only its values show that a row is changing. */
   async begin(): Promise<void> {
     const { source, feed } = this.subject.twin;
     if (!EXACT_FEEDS.includes(feed.kind)) return;
@@ -27,7 +27,7 @@ export class Patience {
       ([position]) => position,
       () => undefined,
     );
-    // CDC first waits for its capture job, which a verification that finds nothing can do without.
+    // A CDC position waits for the capture job, so it is awaited later, and only if differences are found.
     if (feed.kind !== 'cdc') await this.start;
   }
 
@@ -44,7 +44,7 @@ export class Patience {
     const reaches = (time: number | null): boolean => (time ?? 0) >= moment - 0.001;
     for (; state && Date.now() < deadline; state = await this.flowingState()) {
       if (reaches(state.syncedAt) && (!needsScan || reaches(state.scannedAt))) return true;
-      // A login that may only read waits for the scheduled scan instead.
+      // The request fails for a read-only login, which then waits for the scheduled scan instead.
       if ((needsScan || isResting({ twin, state }, pipeline.tuning)) && !reaches(state.wantedAt))
         await askForScan(pipeline.target, twin.id, moment).catch(() => undefined);
       await sleep(CHECK_MS, signal);
@@ -54,7 +54,7 @@ export class Patience {
     return false;
   }
 
-  /** Those of the keys that the feed shows as changed since `begin`. */
+  /** Returns the keys, of those given, that the feed shows as changed since `begin`. */
   async changedAmong(keys: ReadonlyMap<string, unknown>): Promise<Set<string>> {
     const { source, feed, keyOf } = this.subject.twin;
     const changed = new Set<string>();
@@ -68,7 +68,7 @@ export class Patience {
     return changed;
   }
 
-  /** False where the capture job has stopped. The rows that it holds back are then rightly reported. */
+  /** Returns false if the capture job has stopped. Changes that it missed are then reported as differences. */
   private awaitCapture(): Promise<boolean> {
     const { twin, signal = new AbortController().signal } = this.subject;
     return twin.source.awaitCapture([twin.feed], signal).then(

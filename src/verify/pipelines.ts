@@ -7,7 +7,7 @@ export interface PipelineFailure extends Problem {
   readonly target: string;
 }
 
-/** Runs a command for every tenant and target, which fail apart. Where there is only one, its failure is thrown. */
+/** Runs a command for every tenant and target, and collects their failures. A lone pipeline's failure is thrown. */
 export async function eachPipeline<Result>(
   pipelines: readonly Pipeline[],
   work: (pipeline: Pipeline) => Promise<Result>,

@@ -58,13 +58,13 @@ async function underLock(
   }
 }
 
-/** Has the group's next advance read the damaged rows again, and removes planted rows, which may be in their way. */
+/** Marks damaged rows for the next advance to read again, and removes extra rows, which may be in their way. */
 export function orderRepair(pipeline: Pipeline, verified: Verified, allowMassDelete: boolean): Promise<void> {
   const { twin, mendings } = verified.findings;
   return underLock(pipeline, verified, async (run) => {
     for (const [output, mending] of mendings) {
       if (!allowMassDelete) await guard(run, output, mending);
-      // Left in place, a wrong entry would have the row that it names removed, whoever's that is.
+      // A wrong entry is dropped first, or the sync would delete the row that it names, which may be another record's.
       await dropEntries(run.tx, output.id, mending.wrongEntries);
       await forgetRewrites(run.tx, output.id);
       if (mending.keys.length >= MOST_KEPT) await requestResync(run.tx, [twin.id]);
@@ -74,7 +74,7 @@ export function orderRepair(pipeline: Pipeline, verified: Verified, allowMassDel
   });
 }
 
-/** After the advance: the planted rows that a damaged row still referred to, and the companion tables. */
+/** After the advance, removes the extra rows that damaged rows referred to, and mends the companion tables. */
 export function finishRepair(pipeline: Pipeline, verified: Verified): Promise<void> {
   const { twin, mendings } = verified.findings;
   return underLock(pipeline, verified, async (run) => {
@@ -97,7 +97,7 @@ async function guard(run: Run, output: OutputPlan, { extra, planted }: Mending):
   if (refusal) throw refusal;
 }
 
-/** A row that a twin has adopted meanwhile stays, and so does one that a constraint holds. */
+/** Removes rows that no twin wrote. A row stays if a twin has adopted it meanwhile, or a constraint forbids it. */
 async function removePlanted(
   run: Run,
   twin: TwinPlan,

@@ -8,12 +8,12 @@ import { BinaryCopy } from '../target/binary/copy.js';
 import type { Transaction } from '../target/transaction.js';
 import type { Subject } from './subject.js';
 
-/** After so many failures in a row, the rest of a range is likely to differ too. */
+/** After this many unproven batches in a row, the rest of the range is likely to differ too, so no more are tried. */
 const MOST_MISSES = 3;
 
 /**
- * For one range of a twin whose fields have no functions: proves a batch equal by its bytes, with no mapping. What it
- * cannot prove is compared the ordinary way, as is the first batch, which checks the encoder that both rest on.
+ * Proves batches of one range equal by their bytes, for a twin whose fields have no functions. Other batches are
+ * compared the ordinary way, as is the first, to check the encoder that this class and the direct copy share.
  */
 export class SameBytes {
   private misses = 0;
@@ -39,7 +39,7 @@ export class SameBytes {
     return isPlain ? new SameBytes(subject, output, new BinaryCopy(columns)) : undefined;
   }
 
-  /** The batch's keys, if the table has just these rows between them and the key map knows them all. */
+  /** Returns the batch's keys if the table has exactly these rows in their key range, and the key map has them all. */
   async prove(tx: Transaction, { raw }: RowBatch): Promise<readonly number[] | undefined> {
     const { subject, output, copy, isFirst } = this;
     this.isFirst = false;

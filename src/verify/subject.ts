@@ -33,9 +33,9 @@ export interface Inspection extends Oversight {
 /** A twin that is being compared. */
 export interface Subject extends Inspection {
   readonly twin: TwinPlan;
-  /** The outputs whose entries in the key map mean something under this mapping. */
+  /** The outputs whose entries in the key map are still valid under this mapping. */
   readonly recorded: readonly OutputPlan[];
-  /** That of the state, which a command that only reads does not migrate. */
+  /** The state's format. It may be an old one, since read-only commands do not migrate. */
   readonly format: number;
 }
 
@@ -73,7 +73,7 @@ export async function subjectOf(inspection: Inspection, twin: TwinPlan): Promise
   return { ...inspection, twin, recorded, format: await stateVersion(target) };
 }
 
-/** Postgres itself sees to it that nothing is written. */
+/** Runs `work` in a READ ONLY transaction, so that Postgres itself prevents any write. */
 export function readingTarget<Result>(
   { gate, pipeline, signal }: Inspection,
   work: (tx: Transaction) => Promise<Result>,
@@ -84,7 +84,7 @@ export function readingTarget<Result>(
   });
 }
 
-/** The target's connection is taken first, as jobs take it, so that neither can hold what the other waits for. */
+/** Takes the target's connection before the source's, in the same order as jobs, so that they cannot deadlock. */
 export function readingBoth<Result>(
   subject: Subject,
   work: (tx: Transaction, session: SourceSession) => Promise<Result>,
@@ -94,7 +94,7 @@ export function readingBoth<Result>(
   );
 }
 
-/** Works through some items, `width` at a time. After a failure no more are begun, and it is thrown once all rest. */
+/** Works through items, `width` at a time. After a failure it starts no more, and throws once the running ones end. */
 export async function inParallel<Item>(
   items: readonly Item[],
   width: number,

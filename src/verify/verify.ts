@@ -11,7 +11,7 @@ import { Patience } from './patience.js';
 import { compareCompanions, findPlanted } from './extra-rows.js';
 import { chunks, inParallel, type Inspection, type Subject, subjectOf } from './subject.js';
 
-/** Suspects are gathered, so that one wait for the daemon serves many; up to this many and one range's more. */
+/** Suspects are collected until there are this many, so that one wait for the daemon serves them all. */
 const MOST_SUSPECTS = 20_000;
 
 export interface Verified {
@@ -21,7 +21,7 @@ export interface Verified {
   problem?: Problem;
 }
 
-/** The twins named, and those that share a table with them: only all together can tell that a row is nobody's. */
+/** The named twins and those that share a table with them. All are needed to tell that no twin wrote a row. */
 export function withCoOwners(group: Group, isNamed: (twin: string) => boolean): TwinPlan[] {
   const chosen = new Set(group.twins.filter(({ name }) => isNamed(name)));
   for (const { outputs } of chosen) {
@@ -32,7 +32,7 @@ export function withCoOwners(group: Group, isNamed: (twin: string) => boolean): 
   return group.twins.filter((twin) => chosen.has(twin));
 }
 
-/** Compares some twins of a group with their sources. One that fails does not keep the others from it. */
+/** Compares some twins of a group with their sources. A twin that fails does not stop the others. */
 export async function verifyTwins(
   inspection: Inspection,
   group: Group,
@@ -40,7 +40,7 @@ export async function verifyTwins(
 ): Promise<Verified[]> {
   const results = twins.map((twin): Verified => ({ group, findings: new Findings(twin) }));
   const subjects = new Map<Verified, Subject>();
-  /** Rows that a source row stands behind, although the key map does not say so. */
+  /** Target rows that have a source row's key, although the key map lacks them. */
   const wanted = new TextSet();
   const each = (work: (result: Verified) => Promise<void>): Promise<void> =>
     inParallel(results, inspection.pipeline.tuning.concurrency, async (result) => {

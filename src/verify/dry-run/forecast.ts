@@ -41,12 +41,12 @@ const LONGEST_VALUE = 80;
 /** What a sync would do for one twin. */
 export class Forecast {
   readonly counts = { insert: 0, update: 0, delete: 0, park: 0 };
-  /** Rows that twinsync did not write and would take over, and those of them that would get other values. */
+  /** How many rows twinsync did not write and would adopt, and how many of those would get other values. */
   adopted = 0;
   overwritten = 0;
   readonly adoptions: SampleAdoption[] = [];
   problem: Problem | undefined;
-  /** Rows that would leave, by output. */
+  /** How many rows would be removed, by output. */
   readonly deletes = new Map<Mismatch['output'], number>();
   private samples: { readonly of?: Mismatch; readonly change: SampleChange }[] = [];
 
@@ -91,7 +91,7 @@ export class Forecast {
     this.samples.push({ of: mismatch, change });
   }
 
-  /** A row that was counted as deleted is taken over by another source row. */
+  /** Takes back the count and sample of a delete, because another source row would take the row over. */
   spare(output: Mismatch['output'], normalisedKey: string): void {
     this.counts[output.layout.ownsRows ? 'delete' : 'update']--;
     this.deletes.set(output, (this.deletes.get(output) ?? 0) - 1);

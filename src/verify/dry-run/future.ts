@@ -10,7 +10,7 @@ function folded({ columns: [column], looseness }: FinderPart & { looseness: Loos
   return column ? foldedCell(column, looseness, cell) : cell;
 }
 
-/** What a finder would look for, spelled one way. It needs no id, so it can name a row that is not there yet. */
+/** What a finder would look for, normalised. It contains no generated id, so it can name a row not yet inserted. */
 function soughtBy({ parts, sourceKeyOf }: Finder, match: Match | null): unknown {
   if (match && sourceKeyOf) return sourceKeyOf(match);
   return (
@@ -23,7 +23,7 @@ function soughtBy({ parts, sourceKeyOf }: Finder, match: Match | null): unknown 
   );
 }
 
-/** The same for the row that a share would become. */
+/** The `soughtBy` value with which a finder would find the row that this share becomes. */
 function foundAs({ parts }: Finder, { layout, references }: OutputPlan, share: Share): unknown {
   return parts.map((part) => {
     const place = layout.columns.findIndex(({ name }) => name === part.columns[0]?.name);
@@ -32,7 +32,7 @@ function foundAs({ parts }: Finder, { layout, references }: OutputPlan, share: S
   });
 }
 
-/** A row's key in the same manner, for its own table and for those who fill columns in it. */
+/** A row's key without generated ids, which is the same for the row's owner and for its column writers. */
 export function keyAs({ layout, references, normalise }: OutputPlan, share: Share): string {
   const inKey = references.flatMap(({ at, finder }, index) =>
     at.some((place) => place < layout.key.length) ? [soughtBy(finder, share.matches[index] ?? null)] : [],
@@ -47,7 +47,7 @@ const named = ({ table, parts }: Finder, sought: unknown): string =>
 export class FutureRows {
   private readonly rows = new TextSet();
   private readonly finders = new Map<OutputPlan, Finder[]>();
-  /** The twins that may be referred to before all their rows have been met. */
+  /** The twins that refer to themselves or that an earlier twin refers to. Their rows must be collected in advance. */
   readonly metTooLate: readonly TwinPlan[];
 
   constructor({ twins }: Group) {

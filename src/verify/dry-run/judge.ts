@@ -15,7 +15,7 @@ import { type FutureRows, keyAs } from './future.js';
 import { TextSet } from '../hashes.js';
 import type { Subject } from '../subject.js';
 
-/** Failures that only a write can show. A row that is parked for one is taken to stay so. */
+/** Matches failures that only a real write can show. The dry run assumes that a row parked for one stays parked. */
 const UNFORESEEABLE = /unique constraint|foreign key|trigger|policy|still refers/;
 
 const areHalves = (a: OutputPlan, b: OutputPlan): boolean =>
@@ -24,7 +24,7 @@ const rowOf = (output: OutputPlan, normalisedKey: string | null): string =>
   `${output.spec.name} ${normalisedKey ?? ''}`;
 const keyTaken = ({ label }: OutputPlan): string => `Another source row has the same key in ${label}.`;
 
-/** A source row that wants a target row which another has so far. */
+/** A source row whose key belongs to another source row, which may yet give it up in the same run. */
 interface Contest {
   readonly forecast: Forecast;
   readonly verdict: Verdict;
@@ -35,7 +35,7 @@ interface Contest {
 export class Judge {
   /** The keys that the run would newly fill, by output. */
   private readonly arriving = new TextSet();
-  /** The entries that it would give up, and those of them whose rows are counted as deleted. */
+  /** The keys that the run would free, and those of them whose rows are counted as deleted. */
   private readonly freed = new TextSet();
   private readonly deletes = new TextSet();
   private readonly contests: Contest[] = [];
@@ -154,7 +154,7 @@ export class Judge {
     );
   }
 
-  /** Notes the keys that a row takes and gives up. False where it must wait for `finish`. */
+  /** Notes the keys that a row takes and frees. Returns false if another row has its key, leaving it to `finish`. */
   private admit(
     forecast: Forecast,
     verdict: Verdict,
@@ -198,7 +198,7 @@ export class Judge {
   }
 }
 
-/** The rows that are twinsync's although the key map does not say so: soft-deleted, on their way out, or to be re-keyed. */
+/** Finds rows that are twinsync's although the key map lacks them: soft-deleted, pending deletes, or to be re-keyed. */
 async function formerlySynced(
   tx: Transaction,
   plan: Survey,
@@ -227,7 +227,7 @@ async function refusals(
 ): Promise<Map<string, string>> {
   const reasons = new Map<string, string>();
   const written = mismatches.filter(({ kind }) => kind === 'missing' || kind === 'different');
-  // The ids that are yet to be made are NULL here, and must not be judged.
+  // Ids of parents that are yet to be inserted are NULL here, so their columns are left out of the check.
   const unknown = new Set(written.flatMap(({ unresolved }) => unresolved.flatMap(({ at }) => at)));
   const known = { ...layout, columns: layout.columns.filter((_, at) => !unknown.has(at)) };
   if (known.columns.length === 0) return reasons;
