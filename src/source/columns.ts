@@ -53,7 +53,7 @@ export async function readColumns(
   return columnsOf(types, columns, connection.server);
 }
 
-/** `database` ends with a dot. */
+/** `database` is a prefix for the catalog views, such as `tempdb.`, with its dot. */
 export function columnsSql(objectIds: string, database = ''): string {
   return `SELECT name, user_type_id, system_type_id FROM ${database}sys.types;
     SELECT c.object_id, c.column_id, CAST(c.name AS nvarchar(128)) AS name, c.user_type_id, c.system_type_id,
@@ -68,7 +68,7 @@ export function columnsOf(
 ): Map<number, Map<number, SourceColumn>> {
   const typesById = new Map(types.map((type) => [type.user_type_id, type]));
   const describe = (column: StoredColumn): SourceColumn => {
-    // A login may see a column and not its alias type. CLR types have no base, and keep their own name.
+    // A login may see a column but not its alias type. CLR types have no base type, and keep their own name.
     const own = typesById.get(column.user_type_id);
     const base = typesById.get(own?.system_type_id ?? column.system_type_id);
     const isBuiltIn = own?.name === 'json' || own?.name === 'vector';

@@ -21,13 +21,13 @@ export type Driver = typeof import('mssql');
 
 const PACKET_SIZE = 16_000;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
-/** The driver would otherwise force us_english. Its types do not admit null. */
+/** These nulls keep the login's own language, where the driver would force us_english. Its types forbid null. */
 const LOGINS_OWN_LANGUAGE: object = { language: null, dateFormat: null, datefirst: null };
 const READ_COMMITTED = 'SET TRANSACTION ISOLATION LEVEL READ COMMITTED';
 
 /**
- * One session on the server, one request at a time. It is an mssql pool of one, since a shared pool neither
- * keeps a connection outside a transaction nor tells which one to kill. Once broken it stays broken.
+ * One session on the server, which runs one request at a time and is never reopened once broken. It is an mssql pool of
+ * one, since a shared pool cannot reserve a connection outside a transaction, or say which one to kill.
  */
 export class Connection {
   /** How long the server took to send each selection's rows to the present borrower. */
@@ -76,14 +76,15 @@ export class Connection {
       if (this.endpoint.requiresTls)
         requireEncryption(wire, () => (withheld = unencryptedFailure(this.endpoint.label)));
       wire.once('errorMessage', ({ number, message }) => (refusal ??= { number, message }));
-      // The driver cannot abandon a login that is under way.
+      // The driver cannot cancel a login, so a connection that was killed meanwhile is closed when the login ends.
       wire.once('connect', () => this.broken && wire.close());
     };
     try {
       this.pool = new this.driver.ConnectionPool({ ...this.config(), beforeConnect });
       this.pool.on('error', () => undefined); // Whoever waits for an answer hears of it too.
       await this.guard(this.pool.connect());
-      // A blocked read must fail as busy before it looks like silence, and must be the one to lose a deadlock.
+      // Lock waits time out before the silence timeout does, so a blocked read is not taken for a dead connection. The
+      // low priority makes twinsync, not the source's application, lose any deadlock.
       const lockTimeout = Math.ceil(this.tuning.silenceTimeoutMs / 2);
       const setUp = `SET LOCK_TIMEOUT ${lockTimeout}; SET DEADLOCK_PRIORITY LOW; ${READ_COMMITTED}; ${SERVER_SQL}`;
       const { recordset } = await this.guard(this.pool.request().batch<ServerRecord>(setUp));
@@ -101,7 +102,7 @@ export class Connection {
     this.wire?.once('end', () => this.kill(this.failure(new Error('The connection was lost.'))));
   }
 
-  /** An isolation level outlives its transaction. */
+  /** Goes back to READ COMMITTED, because SQL Server keeps an isolation level after its transaction ends. */
   async resetIsolation(): Promise<void> {
     if (!this.levelIsSnapshot) return;
     await this.answer(this.request().batch(READ_COMMITTED));
@@ -125,12 +126,15 @@ export class Connection {
     }
   }
 
-  /** What must be sent for a statement that reads a relation. */
+  /** Adds the language setting, and a query's WITH and OPTION clauses, to a statement that reads a relation. */
   statementOn(read: Reads, sql: string): string {
     return this.languageFor(read) + withClauses(read.relation, sql);
   }
 
-  /** A mapping's own T-SQL means the same for every login. A vendor's view may well count on the login's language. */
+  /**
+   * Runs a mapping's own T-SQL in English unless a language is configured, so that it means the same for every login.
+   * Views keep the login's language, which the vendor may rely on.
+   */
   languageFor({ relation: { kind }, where }: Reads): string {
     const isOwn =
       (kind === 'query' || (kind === 'table' && where !== undefined)) &&
@@ -170,7 +174,7 @@ export class Connection {
     });
   }
 
-  /** Ends when the statement has, which may be long before its rows are taken. */
+  /** Resolves when the statement has ended, which may be long before its rows are taken from the spool. */
   async readInto(spool: Spool, selection: Selection, sql: string, parameters: Parameters): Promise<void> {
     const request = this.request(parameters);
     const host: StreamHost = {
@@ -193,7 +197,7 @@ export class Connection {
     }
   }
 
-  /** Names a failure of a read on this connection. */
+  /** Turns whatever a read on this connection threw into a TwinsyncError. */
   failure(thrown: unknown): TwinsyncError {
     return readFailure(thrown, this.endpoint.label);
   }
@@ -204,7 +208,8 @@ export class Connection {
     this.broken = reason;
     this.killing.abort();
     for (const reject of this.waiters) reject(reason);
-    // The driver throws if it parses the end of a reply after a close. By then it has finished, or is paused.
+    // The close is deferred until the driver's parser has finished or paused, because the driver throws if it parses
+    // the end of a reply after a close.
     setImmediate(() => {
       this.wire?.close();
       this.pool?.close().catch(() => undefined);
@@ -264,7 +269,10 @@ export class Connection {
     }
   }
 
-  /** Waits for the driver, but not past silence or a kill. Bytes count as progress, since one row may be huge. */
+  /**
+   * Waits for the driver, and rejects if the connection is killed or goes silent. Any bytes that arrive count as
+   * progress, since one row may be huge.
+   */
   private guard<Result>(pending: Promise<Result>): Promise<Result> {
     const { silenceTimeoutMs } = this.tuning;
     const stopWatching = watchForSilence(

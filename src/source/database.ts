@@ -17,7 +17,7 @@ export type OptionalViews = Readonly<Record<(typeof OPTIONAL_VIEWS)[number], boo
 
 const viewsByConnection = new WeakMap<Connection, OptionalViews>();
 
-/** Asked once for each connection, since the next may reach another server. */
+/** The answer is cached for each connection, since the next connection may reach another server. */
 export async function optionalViews(connection: Connection): Promise<OptionalViews> {
   const known = viewsByConnection.get(connection);
   if (known) return known;
@@ -55,7 +55,7 @@ async function recoveryGuidSql(connection: Connection, column: string): Promise<
   return `(SELECT CAST(r.${column} AS varchar(36)) FROM sys.database_recovery_status AS r WHERE r.database_id = DB_ID())`;
 }
 
-/** Changes when a table, an index, a right or a feed does. It reads no more than the list of objects. */
+/** A checksum that changes when a table, an index, a right or a feed does. It is cheap, as it reads no column lists. */
 export async function readCatalogSign(connection: Connection): Promise<string | undefined> {
   const sum = (columns: string, view: string): string =>
     `(SELECT CHECKSUM_AGG(CHECKSUM(${columns})) FROM sys.${view})`;

@@ -7,7 +7,7 @@ import { floatAsText } from './variants.js';
 
 interface Declared {
   readonly comesAs: WireType;
-  /** From the text of a value that came otherwise. */
+  /** Converts the text of a value that arrived in another type to the declared type's form. */
   readonly parse: (text: string, scale: number) => NonNullable<SourceValue>;
 }
 

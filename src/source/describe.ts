@@ -30,7 +30,7 @@ interface DescribedRecord extends Omit<ColumnRecord, 'type_name'> {
   readonly source_column?: string | null;
 }
 
-/** What a relation has that is not a table. */
+/** The keys, indexes and row estimate of a relation that is not a table. */
 export const NO_INDEXES = { keys: [], foreignKeys: [], indexed: [], estimatedRows: null } as const;
 
 export async function describeQuery(connection: Connection, text: string): Promise<SourceRelation> {
@@ -59,7 +59,7 @@ export async function describeRelation(
     return { ...relation, columns: await withOrigins(connection, relation, names) };
   } catch (thrown) {
     if (!hasCode(thrown, 'SOURCE_DENIED') || relation.columns.length === 0) throw thrown;
-    // The others stay as the catalog has them, so that a mapping which names one is told to have it granted.
+    // Unreadable columns keep their catalog entries, so a mapping that names one is told which grant it lacks.
     const [readable] = withoutUnreadable([relation], await readUnreadable(connection));
     const described = readable?.unreadable
       ? await withOrigins(

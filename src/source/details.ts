@@ -5,7 +5,7 @@ import type { SourceRelation } from './types.js';
 
 export interface SourceIndex {
   readonly name: string;
-  /** Empty for one that is no list of columns: a columnstore, XML or spatial index. */
+  /** Empty for an index that is not a plain list of columns, such as a columnstore, XML or spatial index. */
   readonly columns: readonly string[];
   readonly unique: boolean;
   /** Absent where it covers every row, and empty where the login may not read the condition. */
@@ -14,11 +14,11 @@ export interface SourceIndex {
 
 /** What a table has that no sync needs to know. */
 export interface SourceDetails {
-  /** Those in use, but for the primary key. */
+  /** The enabled indexes, other than the primary key. */
   readonly indexes: readonly SourceIndex[];
-  /** The columns that have one. */
+  /** The columns that have a default. */
   readonly defaults: readonly string[];
-  /** Their names. */
+  /** The names of the check constraints. */
   readonly checks: readonly string[];
   /** The columns that have a description, and null for the table itself. */
   readonly comments: readonly (string | null)[];
@@ -48,7 +48,7 @@ const CHECKS = `SELECT parent_object_id AS object_id, CAST(name AS nvarchar(128)
 const COMMENTS = `SELECT major_id AS object_id, minor_id AS column_id FROM sys.extended_properties
   WHERE class = 1 AND name = N'MS_Description' ORDER BY minor_id`;
 
-/** A view that the server lacks, or will not show, counts as empty. */
+/** A catalog view that the server lacks, or will not show, counts as empty. */
 export async function readDetails(
   connection: Connection,
   relations: readonly SourceRelation[],

@@ -5,7 +5,7 @@ import { floatAsBytes, variantAsText } from './variants.js';
 /** How a column is selected. Most are taken as they are, and their bytes decoded here. */
 export interface Reading {
   readonly sql: string;
-  /** The column as the catalog describes it, where the value is one's own. */
+  /** The catalog's description of the column. It is absent for an expression that reads no column of the relation. */
   readonly column?: SourceColumn;
 }
 
@@ -27,14 +27,14 @@ function selected(column: SourceColumn, sql: string, typeIsSure: boolean): strin
   const { type, length } = column;
   switch (type) {
     case 'datetime':
-      // Babelfish keeps milliseconds in it, which the wire's three-hundredths of a second would round.
+      // Babelfish stores milliseconds in a datetime, and the wire format would round them to 1/300 of a second.
       return `CAST(${sql} AS datetime2(3))`;
     case 'nchar':
     case 'nvarchar':
       return typeIsSure ? sql : `CAST(${sql} AS nvarchar(max))`;
     case 'char':
     case 'varchar':
-      // Only the server knows every code page. A `max` value costs more to send.
+      // The server converts to Unicode, since only it knows every code page. `max` is avoided as it costs more to send.
       return `CAST(${sql} AS nvarchar(${typeIsSure && length !== null && length <= 4000 ? 4000 : 'max'}))`;
     case 'text':
     case 'json':
@@ -55,8 +55,8 @@ function selected(column: SourceColumn, sql: string, typeIsSure: boolean): strin
 }
 
 /**
- * An exact value, as text, made a value of the column's own type and collation. Any other type would convert
- * the column instead, which changes what is equal and forbids a seek.
+ * SQL that turns a value's exact text into the column's own type and collation. With any other type the server would
+ * convert the column instead, which changes what is equal and prevents an index seek.
  */
 export function valueSql(column: SourceColumn, text: string, parameters: Parameters): string {
   const { type, precision, scale } = column;

@@ -15,7 +15,7 @@ export type Blank = null | 0 | '';
 
 /** What `init` asks of a source. An answer is undefined where the server will not give it. */
 export interface SourceInspector {
-  /** With only the columns that the login may read. */
+  /** Reads the catalog, leaving out the columns that the login may not read. */
   readCatalog(): Promise<SourceCatalog>;
   /** Gives a view or a synonym the columns that it returns now. */
   describe(relation: SourceRelation): Promise<SourceRelation>;

@@ -63,7 +63,7 @@ function equals({ column, value }: Comparand): string {
   return value === null ? `${column} IS NULL` : `${column} = ${value}`;
 }
 
-/** For comparands of one column. */
+/** A condition that the column equals any of the values. All comparands must be of the same column. */
 function oneOf(all: readonly Comparand[]): string {
   const values = all.flatMap(({ value }) => value ?? []);
   const listed = values.length > 0 ? [`${all[0]?.column} IN (${values.join(', ')})`] : [];

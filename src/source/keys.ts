@@ -3,17 +3,17 @@ import type { KeyText, Selection } from './types.js';
 
 const TEXT_TYPES = new Set(['char', 'varchar', 'text', 'nchar', 'nvarchar', 'ntext']);
 
-// Capitals whose case every collation knows. The oldest ones lack the rarer scripts.
+// Capitals that every case-insensitive collation equates with their small letters. Old ones lack rarer scripts.
 const COMMON_CAPITALS = 'A-HJ-ZÀ-ÖØ-ÞΑ-ΡΣ-ΩЁ-ЌЎ-Я';
 const EXTENDED_LATIN = 'Ā-įĴ-ķĹ-ľŁ-ňŌ-ž';
 const DOTLESS_I = /turkish|azeri|_cp1254_/i;
-// These take "ch", "Ch" and "CH" as one letter, but "cH" as two.
+// These collations take "ch", "Ch" and "CH" as one letter, but "cH" as two.
 const DIGRAPHS =
   /albanian|bosnian|breton|croatian|czech|danish|hungarian|norwegian|scandinavian|serbian|slovak|sorbian|traditional_spanish|vietnamese|welsh/i;
 
 /** Stands for NULL in a key's text. Postgres can store it in any encoding, and no folding changes it. */
 export const NULL_IN_KEY = '\x7fnull';
-/** Real texts that could be taken for it, once folded, get its first character once more. */
+/** Matches real texts that would fold to `NULL_IN_KEY`. They are escaped with one more leading \x7f. */
 const LIKE_NULL = /^\x7f+null *$/i;
 
 /** The key of a row, or of a row that holds only its key. */

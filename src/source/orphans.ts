@@ -2,7 +2,7 @@ import type { Connection } from './connection.js';
 import { quote, relationSql, tableSql, whereSql } from './sql.js';
 import type { SourceForeignKey, SourceRelation } from './types.js';
 
-/** As for the constraint itself, a row with NULL in any of the columns refers to nothing. */
+/** A row with NULL in any of the columns is no orphan, just as it does not break the constraint. */
 export async function hasOrphans(
   connection: Connection,
   relation: SourceRelation,

@@ -1,6 +1,6 @@
 import { sleep } from '../common/time.js';
 
-/** Holds reads to a number of rows a second. It waits between statements, since a slow reader would keep its locks. */
+/** Limits the rows read per second. It waits only between statements, since a slowed statement would keep its locks. */
 export class Pace {
   private freeAt = 0;
 

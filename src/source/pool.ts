@@ -4,7 +4,7 @@ import { Connection, type Driver } from './connection.js';
 import { hasCode, interrupted } from './errors.js';
 import { Pace } from './pace.js';
 
-/** Firewalls forget idle connections without a word, and a guest should not hold what it does not use. */
+/** Idle connections close after this long, since firewalls drop them silently and they cost the source memory. */
 const IDLE_MS = 60_000;
 
 /** Lends at most `sourceConnections` connections. Borrowers wait their turn for as long as it takes. */
@@ -67,7 +67,10 @@ export class Pool {
     return undefined;
   }
 
-  /** Until a login has worked there is one at a time, and its failure is everyone's: a server may count them. */
+  /**
+   * Until a login has worked, only one is tried at a time, and all who wait share its failure. A server may count
+   * failed logins and lock the account.
+   */
   private async connect(): Promise<Connection> {
     await this.firstLogin;
     if (this.workedBefore) return this.logIn();

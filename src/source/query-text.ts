@@ -15,7 +15,7 @@ interface Token {
 
 const TOKEN = /--.*|\/\*|'(?:[^']|'')*'|"(?:[^"]|"")*"|\[(?:[^\]]|\]\])*\]|[\p{L}\p{N}_@#$]+|\S/gu;
 
-/** In capitals, and without comments. A parenthesis has the depth of what is around it. */
+/** Splits T-SQL into upper-case tokens, without comments. A parenthesis has the depth of the text around it. */
 export function tokensOf(sql: string): Token[] {
   const tokens: Token[] = [];
   const pattern = new RegExp(TOKEN);

@@ -13,8 +13,8 @@ import type { Source } from './types.js';
 import { assertUnchanged } from './unchanged.js';
 
 /**
- * A range needs its connection only until its rows have arrived, so a few serve many jobs. They are half of all at
- * most, which leaves the others to the feeds.
+ * A range needs its connection only until its rows have arrived, so a few connections serve many jobs. Ranges use at
+ * most half of `sourceConnections`, rounded up, which leaves the rest to the feeds.
  */
 export function rangeReader(
   pool: Pool,

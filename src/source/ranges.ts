@@ -10,7 +10,7 @@ import type { KeyRange, KeyText, Selection } from './types.js';
 
 /** Without an index each range may cost a pass over the whole relation. */
 const MOST_UNINDEXED_RANGES = 16;
-/** So few ranges do no harm even if most turn out empty. */
+/** The most ranges to cut by arithmetic when there is no row estimate. So few do no harm even if most are empty. */
 const MOST_UNPROVEN_RANGES = 64;
 
 export async function cutRanges(

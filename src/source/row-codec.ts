@@ -45,7 +45,7 @@ export function selectSql(readings: readonly Reading[], rest: string): string {
   return `SELECT ${readings.map(({ sql }) => sql).join(', ') || '1'} ${rest}`;
 }
 
-/** The result of `selectSql`. A batch is decoded only when it is asked to be. `failure` names a fault in it. */
+/** Wraps the result of `selectSql` in batches that decode on demand. `failure` makes the error for a malformed one. */
 export async function* batchesOf(
   result: AsyncIterable<RawRows>,
   readings: readonly Reading[],

@@ -8,11 +8,11 @@ import { type Limits, type RawRows, ResultReader } from './tds/result-reader.js'
 export interface StreamHost {
   readonly wire: Wire;
   readonly limits: Limits;
-  /** Waits, but not past silence or a kill, and names the failure. */
+  /** Waits for `pending`, and rejects with a TwinsyncError if it fails or the connection is killed or goes silent. */
   readonly answer: <Result>(pending: Promise<Result>) => Promise<Result>;
-  /** Gives up the connection, whose bytes can no longer be followed. */
+  /** Kills the connection, because its byte stream can no longer be parsed. */
   readonly fail: (fault: unknown) => void;
-  /** Told that packets are being read, which may have arrived long before. */
+  /** Is called for each packet that is parsed. That counts as progress, even if the packet arrived long before. */
   readonly onProgress: () => void;
 }
 
@@ -78,7 +78,7 @@ export async function* streamResult(
   }
 }
 
-/** A failure has broken the connection, and meets its next user. */
+/** Never throws. If cancelling fails, the connection is broken, and its next user gets the error. */
 async function cancel({ answer }: StreamHost, request: Request, ended: Promise<unknown>): Promise<void> {
   try {
     await answer(Promise.resolve());

@@ -33,7 +33,10 @@ export class Snapshots {
     }
   }
 
-  /** For work with a connection of its own. It starts again after a refusal, unless it has handed rows on. */
+  /**
+   * Runs `work` on a connection of its own. If the server refuses the snapshot, it runs again without one, unless
+   * `mayRepeat` says that rows have already been handed on.
+   */
   async read<Result>(
     selection: Selection,
     work: (connection: Connection) => Promise<Result>,

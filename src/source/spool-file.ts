@@ -21,7 +21,7 @@ export class SpoolFile {
     private readonly room: number,
   ) {}
 
-  /** It has no name once it is open, so not even a killed process leaves it behind. */
+  /** The file is unlinked as soon as it is open, so not even a killed process leaves it behind. */
   static async create(): Promise<SpoolFile> {
     const { bavail, bsize } = await statfs(tmpdir());
     const path = join(tmpdir(), `twinsync-${randomUUID()}`);
@@ -30,7 +30,7 @@ export class SpoolFile {
       await file.close();
       throw error;
     });
-    // Others need the disk too.
+    // The file may take only a quarter of the free space, since others need the disk too.
     return new SpoolFile(file, (bavail * bsize) / 4);
   }
 

@@ -32,7 +32,10 @@ export class Spool {
 
   private constructor(private readonly logger: Logger) {}
 
-  /** Gives what `fill` adds, and throws what it throws. Leaving the loop fires the spool's signal, and waits for it. */
+  /**
+   * Yields the batches that `fill` adds, and throws what it throws. Leaving the loop early
+   * fires the spool's signal, and waits for `fill` to end.
+   */
   static async *of(logger: Logger, fill: (spool: Spool) => Promise<void>): AsyncGenerator<RawRows> {
     const spool = new Spool(logger);
     let end: 'filled' | 'failed' | undefined;
@@ -57,7 +60,7 @@ export class Spool {
     }
   }
 
-  /** Fires when nobody will take any more. */
+  /** Fires when the consumer has stopped taking batches. */
   get signal(): AbortSignal {
     return this.leaving.signal;
   }
@@ -91,7 +94,7 @@ export class Spool {
     this.patienceMs -= performance.now() - started;
   }
 
-  /** Undefined where there is no disk to be had. The statement must wait after all then. */
+  /** Writes a batch to the file. On failure it returns undefined, and the statement waits for memory from then on. */
   private async setDown({ bytes, cells, ...shape }: RawRows): Promise<Entry | undefined> {
     try {
       const file = await (this.file ??= SpoolFile.create());
@@ -109,7 +112,7 @@ export class Spool {
   }
 }
 
-/** A function of its own, so that what it gives does not keep the batch in memory. */
+/** This is a separate function so that the closure which it returns does not keep the batch in memory. */
 function readerOf(
   file: SpoolFile,
   shape: Pick<RawRows, 'columns' | 'count'>,

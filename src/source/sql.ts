@@ -30,7 +30,7 @@ export function relationSql(relation: Pick<SourceRelation, 'table' | 'parts'>): 
   return relation.table ? tableSql(relation.table) : `(${relation.parts?.body ?? ''}\n)`;
 }
 
-/** A statement that reads the relation, with the clauses of a query that cannot follow FROM. */
+/** Puts a query's WITH and OPTION clauses around a statement that reads it, since they cannot stand inside FROM. */
 export function withClauses({ parts }: SourceRelation, sql: string): string {
   return parts ? `${parts.before}${sql} ${parts.after}\n` : sql;
 }

@@ -117,7 +117,7 @@ export interface Watch {
   readonly time?: SourceColumn;
   /** How far below its position a window begins. */
   readonly overlap: number;
-  /** The mapping gave none, so the values decide. */
+  /** The mapping set no overlap, so it may be widened for numbers that look like dates. */
   readonly overlapIsDefault?: boolean;
 }
 
@@ -126,13 +126,13 @@ export interface Feed {
   readonly kind: FeedKind;
   readonly selection: Selection;
   readonly watches?: Watch;
-  /** No index serves a look for changes. */
+  /** The watched column has no index, so each look for changes reads every row. */
   readonly looksAtEveryRow?: boolean;
   /** A row may come to meet the selection's condition, or cease to, with no change that the feed shows. */
   readonly needsScans?: boolean;
   /** The selected columns of which the login gets only masks. */
   readonly masked?: readonly string[];
-  /** Why this one, in a sentence. */
+  /** Why this feed was chosen, in a sentence. */
   readonly reason: string;
   /** What it sees and guarantees, in a sentence. */
   readonly guarantee: string;
@@ -182,7 +182,7 @@ export interface Window {
 export interface WindowOptions {
   /** A large CDC backlog may be cut at the end of a source transaction. Its parts then have `hasMore`. */
   readonly inSteps?: boolean;
-  /** Makes the step so many times larger. */
+  /** The factor by which a step is larger than `rangeRows`. */
   readonly stepScale?: number;
 }
 
@@ -195,7 +195,7 @@ export interface Source {
   inDatabase(name: string): Source;
   /** Every table, view and synonym that the login can see, in a fixed number of queries. Never cached. */
   readCatalog(): Promise<SourceCatalog>;
-  /** A cheap question whose answer changes when the catalog does. Undefined where the server has none. */
+  /** A cheap checksum that changes when the catalog does. Undefined where the server cannot give one. */
   catalogSign(): Promise<string | undefined>;
   /** Gives a view or a synonym the columns that it returns now. */
   describe(relation: SourceRelation): Promise<SourceRelation>;
@@ -219,7 +219,7 @@ export interface Source {
   assertKeyIsUnique(selection: Selection): Promise<void>;
   /** Whether a row refers to a parent that is not there. It may read the whole table. */
   hasOrphans(relation: SourceRelation, foreignKey: SourceForeignKey): Promise<boolean>;
-  /** Ends by throwing SOURCE_SCHEMA_CHANGED if the columns were not as planned, so commit nothing before its end. */
+  /** Throws SOURCE_SCHEMA_CHANGED after the last batch if the columns have changed, so commit nothing earlier. */
   readRange(
     selection: Selection,
     range: KeyRange,
@@ -227,7 +227,7 @@ export interface Source {
   ): AsyncIterable<RowBatch>;
   /** Under snapshot isolation where the database, and the relation that will be read, allow it. */
   withSession<Result>(work: (session: SourceSession) => Promise<Result>, reads?: Selection): Promise<Result>;
-  /** With no followers this is a session and nothing more. A `scan` follower learns only of a break. */
+  /** With no followers the window offers only its session. A `scan` follower gets no changes, only breaks. */
   withWindow<Result>(
     followers: readonly Follower[],
     work: (window: Window) => Promise<Result>,
@@ -246,7 +246,7 @@ export interface SourceIdentity {
 export interface SourceServer {
   /** Its version and edition. */
   readonly title: string;
-  /** The session's, in which views are read. */
+  /** The session's language, in which views are read. */
   readonly language: string;
   readonly isEncrypted: boolean;
 }
@@ -260,7 +260,7 @@ export interface SourceCatalog {
   readonly relations: readonly SourceRelation[];
   /** Resolves `dbo.X`, `X` or `[a b].[c]` as the server would. Throws SOURCE_TABLE_MISSING with the nearest name. */
   relation(name: string): SourceRelation;
-  /** Likewise for a column. Throws SOURCE_COLUMN_MISSING. */
+  /** Resolves a column's name as the server would. Throws SOURCE_COLUMN_MISSING. */
   column(relation: SourceRelation, name: string): SourceColumn;
   /** A catalog of other versions of the same relations. */
   with(relations: readonly SourceRelation[]): SourceCatalog;

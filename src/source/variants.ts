@@ -40,7 +40,7 @@ export function floatAsText(text: string): string {
   return `${digits}e${power.charAt(0)}${power.slice(1).padStart(3, '0')}`;
 }
 
-/** The other way, for a key that is looked up. */
+/** The inverse of `floatAsText`, for a key that is looked up. */
 export function floatAsBytes(text: string): string {
   if (!FLOAT_TEXT.test(text)) return text;
   const bytes = Buffer.alloc(8);

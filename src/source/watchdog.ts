@@ -1,8 +1,8 @@
 const LOOKS = 4;
 
 /**
- * Calls `onSilence` when `progress` has stood still for the whole time; gives the function that ends the watch.
- * It counts looks rather than reading a clock, so a process that was itself held up does not blame the server.
+ * Calls `onSilence` when `progress` has not changed for `milliseconds`, and returns a function that ends the watch. It
+ * counts timer ticks rather than reading a clock, so a pause of this process is not blamed on the server.
  */
 export function watchForSilence(
   milliseconds: number,

@@ -46,7 +46,7 @@ const FEATURES: readonly Feature[] = [
   },
 ];
 
-/** For each feature that these statements turn on. */
+/** Gives the advice for each feature that these statements turn on. */
 export function adviceOn(statements: readonly string[]): Advice[] {
   return FEATURES.flatMap(({ undoing, ...advice }) => {
     const undo = undoing.flatMap(([on, off]) =>
@@ -56,7 +56,7 @@ export function adviceOn(statements: readonly string[]): Advice[] {
   });
 }
 
-/** The end of a remedy: what the statements bring with them, and then the statements, to be copied. */
+/** The end of a remedy: the editions, side effects and undoing of each feature, and then the statements to run. */
 export function withAdvice(statements: readonly string[]): string {
   const notes = adviceOn(statements).map(
     ({ feature, editions, sideEffects, undo }) =>

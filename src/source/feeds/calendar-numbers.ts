@@ -7,7 +7,7 @@ export interface CalendarValue {
   /** Its wall clock, as if in UTC. */
   readonly millis: number;
   readonly hasTime: boolean;
-  /** Writes another moment in the same way. */
+  /** Formats another moment in the same layout as this value. */
   readonly write: (millis: number) => string;
 }
 
@@ -34,7 +34,7 @@ const CLOCKS = [
 ] as const;
 const [YEAR_2000, YEAR_2100] = [946_684_800n, 4_102_444_800n];
 
-/** The number that stands for `seconds` earlier, or for the day before, if this one could be a date at all. */
+/** Steps a number that looks like a date back by `seconds`, or by a day if it has no time. Undefined for others. */
 export function earlierOnCalendar(number: string, seconds: number): string | undefined {
   const value = readCalendar(number);
   if (value) return value.write(value.millis - (value.hasTime ? seconds * 1000 : DAY_MS));

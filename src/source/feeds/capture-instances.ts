@@ -48,7 +48,7 @@ export function lsnBefore(lsn: Lsn): Lsn {
   return (BigInt(`0x${lsn}`) - 1n).toString(16).padStart(20, '0');
 }
 
-/** The highest LSN comes first, so what follows is no older. */
+/** The highest LSN is read before the capture instances, so they are at least as recent as it is. */
 export async function readCapture(connection: Connection, feeds?: readonly Feed[]): Promise<Capture> {
   const { id } = await connection.record<{ id: number | null }>(
     `SELECT OBJECT_ID(N'cdc.change_tables') AS id`,
@@ -71,14 +71,14 @@ export async function readCapture(connection: Connection, feeds?: readonly Feed[
   };
 }
 
-/** What can be had from each change table, by its id. */
+/** Tells which columns each change table holds, and how far it can be trusted. */
 export interface CapturedColumns {
   holds(instance: CaptureInstance, column: SourceColumn): boolean;
-  /** Whether its value there can be relied on. */
+  /** Whether the column's value in the change table can be relied on. */
   vouchesFor(instance: CaptureInstance, column: SourceColumn): boolean;
-  /** Whether its text passes through another code page on the way, which may change it. */
+  /** Whether CDC converts the column's text to another code page, which may change its letters. */
   recodes(column: SourceColumn): boolean;
-  /** Whether it has `__$command_id`. Without it, the two halves of an update may seem to come in the wrong order. */
+  /** Whether the change table has `__$command_id`. Without it, an update's two halves may sort in the wrong order. */
   isOrdered(instance: CaptureInstance): boolean;
 }
 

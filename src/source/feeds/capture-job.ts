@@ -43,7 +43,7 @@ export class CaptureJob {
     private readonly logger: Logger,
   ) {}
 
-  /** Costs no query until the highest LSN has stood still for the silence timeout. Not for use in a snapshot. */
+  /** Runs no query until the highest LSN has stood still for the silence timeout. Do not call it within a snapshot. */
   async hasStopped(connection: Connection, maxLsn: Lsn | null): Promise<boolean> {
     if (maxLsn === this.lastLsn) {
       if (performance.now() - this.aliveAt < this.tuning.silenceTimeoutMs) return false;
@@ -71,8 +71,8 @@ export class CaptureJob {
       });
       asked ??= now;
       if (capturedUpTo && capturedUpTo > asked && capturedUpTo <= now) return;
-      // A pass that found nothing proves it too, if it began after the call. Such passes share one row, so
-      // one is known to have begun that late only when another has ended before it.
+      // An empty pass over the log also proves that the job has caught up, if it began after the call. Empty passes
+      // share one row, which keeps the first one's start time, so a second end time after the call serves as proof too.
       if (
         scan?.end_time &&
         Number(scan.tran_count) === 0 &&

@@ -22,7 +22,7 @@ const ORIGIN: OriginReading = {
 /** Whether the change table lacks a selected column, or cannot be relied on for it. */
 export function isReadFromTable({ follower, instance }: Stretch, captured: CapturedColumns): boolean {
   const { selection, masked = [] } = follower.feed;
-  // A change table has no masks, and would show what the first copy did not.
+  // A change table has no masks, so it would show true values where the first copy got masked ones.
   return (
     masked.length > 0 ||
     selection.where !== undefined ||
@@ -31,8 +31,8 @@ export function isReadFromTable({ follower, instance }: Stretch, captured: Captu
 }
 
 /**
- * The server reduces the changes to the last of each key, so a delete that is only half of an update never
- * leaves it. The image before an update counts as a delete, which stands only where the key itself changed.
+ * The query returns only each key's last change, so a delete that is just half of an update is never seen. An update's
+ * before-image counts as a delete, and is a key's last change only if the update changed the key.
  */
 export async function* changesOf(
   connection: Connection,

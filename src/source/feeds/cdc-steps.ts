@@ -3,9 +3,9 @@ import { chunksOf, Parameters } from '../sql.js';
 import { type Lsn, toLsn } from './capture-instances.js';
 import { type Stretch, stretchSql } from './cdc-stretch.js';
 
-/** Each takes two of a request's 2,098 parameters. */
+/** Each stretch takes two of a request's 2,098 parameters. */
 const STRETCHES_PER_REQUEST = 1000;
-/** Every step asks all tables again, so with many tables it must still get somewhere. */
+/** The least share of a step for one table. Every step queries all tables, so tiny shares would make slow progress. */
 const SMALLEST_SHARE = 1000;
 
 interface Extent {

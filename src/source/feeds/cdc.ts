@@ -41,7 +41,8 @@ export function cdcReader(job: CaptureJob, stepRows: number): FeedReader {
       if (await isStopped(job, connection, capture)) return followers.map(() => NOT_QUIET);
       const stretches = followers.map((follower) => stretchOf(capture, follower));
       const busy = await withChanges(probeInPoll, connection, stretches);
-      // A purged range gives no error, and would only look quiet.
+      // Purged changes give no error and would look like no changes, so the instances are
+      // checked again after the probe.
       const after = busy ? await readCapture(connection, feedsOf(followers)) : capture;
       return stretches.map((stretch) =>
         isLost(stretch) || busy?.has(stretch) || !isIntact(after, stretch)
@@ -56,7 +57,7 @@ export function cdcReader(job: CaptureJob, stepRows: number): FeedReader {
         const capture = await readCapture(connection, feedsOf(followers));
         const stretches = followers.map((follower) => stretchOf(capture, follower));
         const busy = await withChanges(probeInWindow, connection, stretches);
-        // What was captured before it stopped is delivered first.
+        // Changes that the job captured before it stopped are delivered before the error is raised.
         if (stopped && !busy && !stretches.every(isLost)) throw captureStopped();
         const columns = busy?.size ? await readCapturedColumns(connection) : undefined;
         // Rows that are read from the table are as of now, and would be ahead of a step's end.
@@ -119,7 +120,10 @@ function idsOf(instances: readonly CaptureInstance[]): string {
   return instances.map(({ changeTableId }) => changeTableId).join(' ');
 }
 
-/** While an instance lasts, its table cannot be truncated. If none has lasted, anything may have happened. */
+/**
+ * Explains why no instance reaches back to the position. A captured table cannot be truncated, so this is a break only
+ * if none of the instances that the position knew is left.
+ */
 function gapIn(instances: readonly CaptureInstance[], { feed, position }: Follower): LostPosition {
   const known =
     typeof position.instances === 'string' ? position.instances.split(' ').map(Number) : undefined;
@@ -139,7 +143,7 @@ function isIntact(capture: Capture, { follower, instance, after }: Stretch): boo
   return present.some((one) => one.changeTableId === instance.changeTableId && reachesBackTo(one, after));
 }
 
-/** Undefined where nothing new has been captured, and so nothing was asked. */
+/** The stretches that have changes. Undefined if nothing new has been captured, in which case no query is run. */
 async function withChanges(
   prober: Prober,
   connection: Connection,

@@ -46,7 +46,7 @@ const SIDE_TABLE_SQL = `(SELECT MAX(i.object_id) FROM sys.internal_tables AS i
 const FIRST_ROWS_SQL = `CASE WHEN t.begin_version = CHANGE_TRACKING_CURRENT_VERSION() THEN
   (SELECT SUM(p.[rows]) FROM sys.partitions AS p WHERE p.object_id = t.object_id AND p.index_id IN (0, 1)) END`;
 
-/** One request, which reads only the catalog. The version comes first, so what follows is no older. */
+/** Takes one request, which reads only the catalog. The version is read first, so the tables are at least as recent. */
 export async function readTracking(connection: Connection, feeds?: readonly Feed[]): Promise<Tracking> {
   const views = await optionalViews(connection);
   const [[database], tables] = await connection.results<[Omit<Tracking, 'tables'>, TrackedTable]>(
@@ -81,7 +81,7 @@ export const changeTrackingReader: FeedReader = {
   async poll(connection, followers) {
     const tracking = await readTracking(connection, feedsOf(followers));
     const busy = await withChanges(probeInPoll, connection, tracking, followers);
-    // Had cleanup passed meanwhile, a table would only look quiet.
+    // Changes that were cleaned up during the probe would look like no changes, so the versions are read again.
     const after = busy ? await readTracking(connection, feedsOf(followers)) : tracking;
     return followers.map((follower) => {
       const next = advance(tracking, follower);
@@ -139,7 +139,7 @@ function originSince(position: Position): OriginReading {
   };
 }
 
-/** Undefined where no version has moved, and so nothing was asked. */
+/** The followers that have changes. Undefined if the version has not moved, in which case no query is run. */
 async function withChanges(
   prober: Prober,
   connection: Connection,
@@ -148,7 +148,7 @@ async function withChanges(
 ): Promise<Set<Follower> | undefined> {
   const valid = followers.filter((follower) => !isLost(advance(tracking, follower)));
   if (valid.every(({ position }) => position.version === tracking.version)) return undefined;
-  // Those that are up to date are asked too: the statement then stays the same, and the server keeps its plan.
+  // Followers that are up to date are probed too, so that the statement stays the same and its plan is reused.
   return prober(connection, valid, (follower, parameters) => `${changesSql(follower, parameters)} AS c`);
 }
 
@@ -190,9 +190,9 @@ function breakSince(
   const table = tables.get(tableOf(feed));
   if (!table) return undefined;
   if (position.objectId !== table.object_id) return replaced(feed);
-  // TRUNCATE sets begin_version to the present version, which shows nothing where it already had that value.
+  // TRUNCATE sets begin_version to the present version. If it already had that value, only the row count shows it.
   const emptied = position.hadRows === true && table.first_rows === '0';
-  // A login that may not read the changes may not be shown that version either.
+  // A login that may not read the changes may get NULL for begin_version too, which is no sign of a truncation.
   const isHidden = table.min_version === null && table.begin_version === null;
   const beganAgain = !isHidden && position.beginVersion !== table.begin_version;
   if (!beganAgain && !emptied && !differs(position.sideTable, table.side_table)) return undefined;

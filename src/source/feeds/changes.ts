@@ -60,7 +60,7 @@ export async function* rowsWhere(
       rows.map((row) => ({ row, deleted })),
     );
   if (where !== undefined) {
-    // A declared key need only be unique among the rows that are kept.
+    // A declared key may repeat among rows that `where` leaves out, so it is deleted only if no kept row has it.
     const kept = `(SELECT ${columnList(key)} FROM ${rowsSql(selection)}) AS y`;
     const isLeftOut = `NOT EXISTS (SELECT 1 FROM ${kept} WHERE ${sameKeyCondition(key, 'x', 'y')})`;
     const from = `FROM ${relationSql(relation)} AS x${whereSql([...conditions, isLeftOut])}`;
@@ -103,7 +103,7 @@ export async function* presentStateOf(
       const own = origin.originOf(all.slice(originAt, -1));
       const isPresent = all.at(-1) === 1;
       if (isPresent) upserts.push({ row: all.slice(0, columns.length), deleted: false, origin: own });
-      // Where both turn out to be one key after all, the row overrides this delete.
+      // If both spellings turn out to be the same key, `toBatch` keeps the row and drops this delete.
       if (!isPresent || listed.some((value, index) => value !== all[index]))
         deletes.push({ row: listed, deleted: true, origin: own });
     }

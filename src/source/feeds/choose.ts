@@ -49,7 +49,7 @@ export function chooseFeed(survey: Survey, { selection, choice }: FeedRequest): 
     return {
       ...offer,
       selection,
-      // Such a twin's rows are read from the table, which may be ahead of the change tables.
+      // With masked columns, CDC reads rows from the table, which may be ahead of the change tables.
       guarantee:
         offer.kind === 'cdc' && masked.length + doubtful.length > 0 ? PARTS_OF_TRANSACTIONS : offer.guarantee,
       upgrade: [...offer.upgrade, ...better],
@@ -65,7 +65,7 @@ export function chooseFeed(survey: Survey, { selection, choice }: FeedRequest): 
 
 function bestOffer(survey: Survey, selection: Selection): Offer & { reason: string } {
   const { label, kind } = selection.relation;
-  // A view's rowversion may miss changes to the other tables in it, so only the mapping may vouch for it.
+  // A view's rowversion may miss changes to the other tables in it, so it is used only if the mapping asks for it.
   if (kind !== 'table')
     return { ...offerScan(), reason: `A ${kind} is scanned unless its mapping names a feed.` };
   if (selection.key.length === 0)

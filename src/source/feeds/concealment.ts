@@ -43,7 +43,7 @@ function concealmentOf(
   );
 }
 
-/** The selected columns that arrive as masks. Throws where rows could not be told apart, or would be ciphertext. */
+/** The selected columns that arrive as masks. Throws if a key or watched column is masked, or any is encrypted. */
 export function maskedColumns(
   survey: Survey,
   selection: Selection,
@@ -72,7 +72,7 @@ export function maskedColumns(
   );
 }
 
-/** An expression over a masked column is masked too, but the catalog does not tell a reader what one is made of. */
+/** The computed columns that may arrive masked. The catalog does not show a reader which columns go into them. */
 export function maybeMaskedColumns(survey: Survey, selection: Selection): SourceColumn[] {
   const { kind, objectId } = selection.relation;
   const isNearMask = survey.concealed.some(

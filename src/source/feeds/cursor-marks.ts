@@ -18,7 +18,7 @@ export interface Marks extends History {
   readonly time: string | null;
   /** The server's clock, in seconds since 2020 UTC. */
   readonly clock: number;
-  /** Its wall clock, in milliseconds as if that were UTC. */
+  /** The server's local time, in milliseconds since 1970 as if it were UTC. */
   readonly localMillis: number;
 }
 

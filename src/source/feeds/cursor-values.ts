@@ -56,7 +56,7 @@ export function stepBack(column: SourceColumn, value: string, overlap: number): 
   return isTimeCursor(column) ? earlierTime(column, value, overlap) : lowerNumber(column, value, overlap);
 }
 
-/** The lower of the plain step back and the one that the number would need if it were a date. */
+/** Steps a number back by `overlap`, or further if it looks like a date and the overlap for dates reaches lower. */
 export function stepBackFitted(column: SourceColumn, number: string, overlap: number): string | null {
   const [plain, asDate] = [stepBack(column, number, overlap), earlierOnCalendar(number, LOCAL_TIME_OVERLAP)];
   return plain !== null && asDate !== undefined && isBelow(column, asDate, plain) ? asDate : plain;
@@ -66,8 +66,8 @@ export function stepBackFitted(column: SourceColumn, number: string, overlap: nu
 const UNITS = { minute: [16, 60], hour: [13, 3600], day: [10, DAY], month: [7, 31 * DAY] } as const;
 
 /**
- * A program may stamp a row with only the day, or the hour. These are the stamps that it would give at `time`,
- * but for those of units that last no longer than `passed` seconds. A month counts only if `highest` is one.
+ * A program may round its stamps down to the minute, hour, day or month. Gives `time` rounded down to each unit that
+ * lasts longer than `passed` seconds. The month counts only if `highest` is the start of a month.
  */
 export function roundedStamps(
   { type }: SourceColumn,

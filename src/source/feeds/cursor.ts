@@ -9,11 +9,11 @@ import { watchingLoss, watchingMarks } from './history.js';
 import { ONE_COLUMN } from './one-column-cursor.js';
 import { type FeedReader, labelOf, NOT_QUIET } from './reader.js';
 
-/** How one shape of cursor keeps its place. */
+/** How a cursor of one column, or of a day and a time, keeps its position. */
 export interface CursorShape {
-  /** Its own parts of the position, once everything up to the marks has been read. */
+  /** The parts of the position that this shape stores, once everything up to the marks has been read. */
   advance(watch: Watch, marks: Marks, before?: Position): Record<string, Position[string]>;
-  /** What holds for every row that may have changed since the position; nothing where any may have. */
+  /** A condition that finds every row that may have changed since the position. Undefined if all must be read. */
   condition(watch: Watch, marks: Marks, position: Position, parameters: Parameters): string | undefined;
   hasGoneBack(watch: Watch, marks: Marks, position: Position): boolean;
 }
@@ -28,7 +28,7 @@ export const cursorReader: FeedReader = {
   // A change may leave the cursor as it was, so only reading the rows can tell.
   poll: (_, followers) => Promise.resolve(followers.map(() => NOT_QUIET)),
 
-  // The marks come before the snapshot, so that it shows every row that they vouch for.
+  // The marks are read before the snapshot begins, so the snapshot shows every row that they were taken from.
   async prepare(connection, followers) {
     const parts: (WindowPart | LostPosition)[] = [];
     for (const one of followers) parts.push(partOf(connection, await readMarks(connection, one.feed), one));

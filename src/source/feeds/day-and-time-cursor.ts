@@ -10,9 +10,9 @@ import { defaultOverlap, isNumberCursor, isTimeCursor, stepBack } from './cursor
 const DAY_SECONDS = 86_400;
 
 /**
- * Each program counts the time of day in its own units, so nothing is subtracted from it. The position keeps the
- * highest stamp that it saw at some moment (`value` and `time`), and once that is an overlap ago, windows begin there
- * (`fromDay` and `fromTime`). The window that moves them on reads whole days, which also finds any row with a wrong time.
+ * Each program counts the time of day in its own units, so no overlap can be subtracted from it. Instead the position
+ * remembers the highest stamp (`value`, `time`). An overlap later, that becomes the start of windows (`fromDay`,
+ * `fromTime`). The window that moves the start reads whole days, which also finds rows with a wrong time.
  */
 export const DAY_AND_TIME: CursorShape = {
   advance(watch, marks, before) {
@@ -41,7 +41,7 @@ export const DAY_AND_TIME: CursorShape = {
     return `(${day} >= ${from} AND (${day} > ${from} OR ${later}))`;
   },
 
-  // Days go back whenever the latest rows are deleted.
+  // The highest day falls whenever the latest rows are deleted, so a fall is no sign of a break.
   hasGoneBack: () => false,
 };
 
@@ -49,12 +49,13 @@ function isDue({ overlap }: Watch, { clock }: Marks, { seenAt, value }: Position
   return value === null || clock - Number(seenAt) > overlap;
 }
 
-/** At least a day before. Null where that cannot be told. */
+/** The day that lies `overlap` before `day`, and at least one day before. Null if it cannot be worked out. */
 function daysBefore(column: SourceColumn, day: string, overlap: number): string | null {
   const seconds = Math.max(1, Math.ceil(overlap / DAY_SECONDS)) * DAY_SECONDS;
   if (isTimeCursor(column)) return stepBack(column, day, seconds);
   const calendar = readCalendar(day);
   if (calendar) return calendar.write(calendar.millis - seconds * 1000);
-  // A count of days, or a year and its day, which leaps by 635 at New Year.
+  // The number may count days, or be a year and its day (2024366), which leaps by about 635 at
+  // New Year. The default overlap covers both.
   return isNumberCursor(column) ? stepBack(column, day, defaultOverlap(column)) : null;
 }

@@ -103,7 +103,10 @@ export class Feeds {
   }
 }
 
-/** A feed that is off or was exchanged cannot see a break that came with it, so each harmless loss is checked. */
+/**
+ * A feed that was turned off or replaced cannot notice a restore or a recreated table. So every lost position that is
+ * not yet known to be a break is checked for those.
+ */
 async function withBreaks(
   connection: Connection,
   parts: readonly (readonly [Follower, Part])[],
@@ -117,7 +120,7 @@ async function withBreaks(
   );
 }
 
-/** Leaves out those whose position belongs to another kind of feed. */
+/** Groups followers by kind of feed, and leaves out those whose position belongs to another kind. */
 function byKind(followers: readonly Follower[]): Map<FeedKind, Follower[]> {
   const matching = followers.filter(({ feed, position }) => feed.kind === position.feed);
   return groupBy(matching, ({ feed }) => feed.kind);

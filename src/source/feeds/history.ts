@@ -60,7 +60,7 @@ export function watchingMarks(now: History, feed: Feed, before?: Position): Reco
   return feed.selection.relation.kind === 'view' ? { ...marks, viewId: now.objectId ?? idIn(before) } : marks;
 }
 
-/** Likewise, why such a feed cannot go on. */
+/** Why a feed that follows a column cannot go on: the database was restored, or its table or view was made again. */
 export function watchingLoss(now: History, follower: Follower): LostPosition | undefined {
   const isAnother = differs(idIn(follower.position), now.objectId);
   return breakSince(now, follower) ?? (isAnother ? replaced(follower.feed) : undefined);

@@ -18,10 +18,10 @@ export type Offer = Omit<Feed, 'selection' | 'reason'>;
 
 export interface Obstacle {
   readonly obstacle: string;
-  /** T-SQL that would remove it; empty where none would. */
+  /** T-SQL that would remove the obstacle; empty where none would. */
   readonly cure: readonly string[];
   readonly remedy?: string;
-  /** It might work, or might miss changes. A mapping that asks for it gets a safe feed, with a warning. */
+  /** The feed might work, but might miss changes. A mapping that asks for it gets a safe feed, with a warning. */
   readonly isDoubt?: boolean;
 }
 

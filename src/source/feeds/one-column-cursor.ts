@@ -12,8 +12,8 @@ import {
 } from './cursor-values.js';
 
 /**
- * A position holds the highest value seen, and each window reads from an overlap below it. It also holds for how
- * long that value has been the highest. Once no commit can still be that late, an idle table's last rows are left alone.
+ * A position holds the highest value seen, and each window reads from an overlap below it. The position also holds that
+ * value's `age`. Once a time stamp is too old for any late commit, its overlap is no longer read.
  */
 export const ONE_COLUMN: CursorShape = {
   advance(_, { highest, clock }, before) {

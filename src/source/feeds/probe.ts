@@ -15,7 +15,7 @@ export type Prober = <Item>(
 const PROBES_PER_REQUEST = 1000;
 /** The time to compile a union grows faster than its length. */
 const PROBES_PER_STATEMENT = 25;
-/** It lasts to the end of the request. */
+/** This lock timeout lasts only until the request ends. */
 const WAIT_BRIEFLY = 'SET LOCK_TIMEOUT 1000;\n';
 
 /** The items whose query finds a row, in one request for each thousand. */
@@ -23,8 +23,8 @@ export const probeInWindow: Prober = (connection, items, probe) =>
   itemsWithRows(connection, items, probe, '');
 
 /**
- * The same for a poll, which one locked or forbidden table must not hold up. After such a failure every item is
- * given back, and each meets its own fate in its window.
+ * Like `probeInWindow`, but one locked or forbidden table must not hold up a poll. After such a failure it returns
+ * every item, so that the error comes up in the window of the table that caused it.
  */
 export const probeInPoll: Prober = async (connection, items, probe) => {
   if (items.length === 0) return new Set();

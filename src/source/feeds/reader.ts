@@ -20,7 +20,7 @@ export interface OpenedParts {
 export interface FeedReader {
   start(connection: Connection, feeds: readonly Feed[]): Promise<Position[]>;
   poll(connection: Connection, followers: readonly Follower[]): Promise<PollResult[]>;
-  /** Is called before the session's snapshot begins, and gives what is to be called within it. */
+  /** Runs before the session's snapshot begins, and returns a function to call within the snapshot. */
   prepare(
     connection: Connection,
     followers: readonly Follower[],
@@ -48,7 +48,7 @@ export function tableOf(feed: Feed): string {
   return relationSql(feed.selection.relation);
 }
 
-/** With more names than this, the whole list is the cheaper question. */
+/** With more tables than this, reading the whole catalog view is cheaper than naming each. */
 const MOST_NAMED_TABLES = 100;
 
 /** A WHERE clause that keeps a job from reading the catalog of every followed table. Empty without `feeds`. */
@@ -63,7 +63,7 @@ export function labelOf(feed: Feed): string {
   return feed.selection.relation.label;
 }
 
-/** Whether a mark of the source's history has changed. One that the login cannot see proves nothing. */
+/** Whether a mark of the source's history has changed. A mark that is missing on either side counts as unchanged. */
 export function differs(
   stored: Position[string] | undefined,
   present: Position[string] | undefined,

@@ -34,7 +34,7 @@ export const rowversionReader: FeedReader = {
       followers.map(({ feed }) => feed),
     );
     const behind = followers.filter((one) => !isLost(advance(marks, one)) && mayHaveChanges(marks, one));
-    // Looking is cheap with an index, and tells all only while no writer is open.
+    // A probe is cheap only with an index, and can prove a table quiet only while no writing transaction is open.
     const cheap = marks.lowestOpen > marks.lastUsed ? behind.filter(({ feed }) => isIndexed(feed)) : [];
     const found = await probeInPoll(connection, cheap, (follower, parameters) => {
       const column = watchedColumn(follower.feed);
@@ -47,7 +47,8 @@ export const rowversionReader: FeedReader = {
     });
   },
 
-  // The function ignores isolation: read within a snapshot, it could pass rows that the snapshot does not show.
+  // MIN_ACTIVE_ROWVERSION() ignores isolation, so it is read before the snapshot. Read within it, the position could
+  // pass rows that the snapshot does not show.
   async prepare(connection, followers) {
     const marks = await readMarks(
       connection,
@@ -71,7 +72,8 @@ function changesOf(
   const column = watchedColumn(feed);
   const parameters = new Parameters();
   const bounds = [since(column, position, parameters)];
-  // A snapshot also gives what was committed beyond an open writer, which comes again. Others would wait for it.
+  // Outside a snapshot the read stops below the oldest open transaction, since it would wait for its locks. A snapshot
+  // also reads later commits, which the next window reads again.
   if (!connection.inSnapshot) bounds.push(below(column, marks, parameters));
   const unversioned = lacksVersions(feed) ? ` OR ${columnSql(column)} IS NULL` : '';
   return rowsWhere(connection, feed.selection, [`(${bounds.join(' AND ')})${unversioned}`], parameters);
@@ -121,7 +123,7 @@ function mayHaveChanges(marks: Marks, { feed, position }: Follower): boolean {
   return from <= marks.lastUsed || from < marks.lowestOpen || lacksVersions(feed);
 }
 
-/** A table fills the column even where it allows NULL; an outer join does not. */
+/** Whether the rowversion can be NULL. A table always fills it, but an outer join in a view or a query may not. */
 function lacksVersions(feed: Feed): boolean {
   return feed.selection.relation.kind !== 'table' && watchedColumn(feed).nullable;
 }

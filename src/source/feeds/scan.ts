@@ -2,7 +2,7 @@ import type { Follower, LostPosition, WindowPart } from '../types.js';
 import { breakSince, type History, historyMarks, readHistories } from './history.js';
 import { type FeedReader, unchanged } from './reader.js';
 
-/** Tells of no changes, which are found by comparing the whole table on a schedule, but only of breaks. */
+/** Reports only breaks. The changes of a scan feed are found by comparing the whole table on a schedule. */
 export const scanReader: FeedReader = {
   async start(connection, feeds) {
     const historyOf = await readHistories(connection, feeds);

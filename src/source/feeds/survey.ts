@@ -27,12 +27,12 @@ export interface Survey {
   readonly writable: boolean;
   readonly snapshot: boolean;
   readonly compatibilityLevel: number;
-  /** Whether the server's edition has it. */
+  /** Whether the server's edition has CDC. */
   readonly canCapture: boolean;
-  /** Whether the login can read another database, and so a view might. Asked only where that matters. */
+  /** Whether the login, and so a view, can read another database. Asked only for a view or query on rowversion. */
   readonly reachesOtherDatabases: boolean;
   readonly hasLowestOpenRowversion: boolean;
-  /** Whether the server has the feature at all. */
+  /** Whether the server has Change Tracking at all. */
   readonly canTrack: boolean;
   readonly tracking?: Tracking & { readonly retentionSeconds: number | null };
   readonly cdcIsOn: boolean;

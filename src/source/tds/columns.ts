@@ -49,7 +49,7 @@ const FIXED_TYPES: Readonly<Record<number, readonly [WireType, number]>> = {
   0x7f: ['bigint', 8],
 };
 
-/** The forms of those that allow NULL, by their size. */
+/** The nullable forms of the fixed-size types, by type id and then by size. */
 const NULLABLE_TYPES: Readonly<Record<number, Readonly<Record<number, WireType>>>> = {
   0x24: { 16: 'guid' },
   0x26: { 1: 'int', 2: 'int', 4: 'int', 8: 'bigint' },
@@ -59,7 +59,7 @@ const NULLABLE_TYPES: Readonly<Record<number, Readonly<Record<number, WireType>>
   0x6f: { 4: 'smalldatetime', 8: 'datetime' },
 };
 
-/** With the bytes that follow the time of day. */
+/** Each time type, with the number of bytes that follow its time of day. */
 const TIME_TYPES: Readonly<Record<number, readonly [WireType, number]>> = {
   0x29: ['time', 0],
   0x2a: ['datetime2', 3],
@@ -96,7 +96,7 @@ class Cursor {
     return this.bytes.readUIntLE(this.at - size, size);
   }
 
-  /** Its length, in UTF-16 units, comes first. */
+  /** Skips a name, which begins with its length in UTF-16 units. */
   skipName(lengthBytes: 1 | 2): void {
     this.skip(2 * this.number(lengthBytes));
   }

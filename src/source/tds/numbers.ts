@@ -19,12 +19,12 @@ export function int32(bytes: Buffer, at: number): number {
   );
 }
 
-/** tinyint is the one without a sign. */
+/** A value of one byte is a tinyint, which is unsigned. */
 export function readInt(bytes: Buffer, at: number, length: number): number {
   return length === 4 ? int32(bytes, at) : length === 2 ? bytes.readInt16LE(at) : (bytes[at] as number);
 }
 
-/** A double wherever that is exact, since a bigint takes several times as long. */
+/** An integer, held as a double wherever that is exact, since a bigint is several times slower. */
 export type Units = number | bigint;
 
 function fromWords(high: number, low: number): Units {

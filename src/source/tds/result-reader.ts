@@ -25,7 +25,7 @@ const FOR_DRIVER = [ERROR, 0xab, 0xe3];
 const OF_NO_USE = [0xa9, 0xa4, 0xa5];
 const [DONE_MORE, DONE_COUNT, DONE_BADLY] = [0x1, 0x10, 0x2 | 0x20 | 0x100];
 
-/** No length in the stream is believed: memory is taken only for bytes that have come, and for no more than this. */
+/** The largest buffer. Memory is allocated only for bytes that have arrived, never for a length that is announced. */
 const MOST_BYTES = 2 ** 30;
 const FIRST_BYTES = 2 ** 14;
 const NO_CHUNKS = -1;
@@ -108,7 +108,7 @@ export class ResultReader {
     const read = readColumns(this.bytes, this.at + 1, this.end);
     if (!read) return false;
     [this.columns, this.at, this.phase] = [read.columns, read.next, 'rows'];
-    // So that a batch's bytes are its rows and nothing else.
+    // The rows start in a new buffer, so that a batch's bytes hold its rows and nothing else.
     this.moveOn(this.bytes.length);
     return true;
   }
@@ -183,7 +183,7 @@ export class ResultReader {
     return true;
   }
 
-  /** A `max` value. Its chunks are moved together where they lie. */
+  /** Reads a `max` value, and joins its chunks in place within the buffer. */
   private readChunks(cell: number): boolean {
     const { bytes, cells, end } = this;
     if (this.joined === NO_CHUNKS) {
@@ -204,7 +204,7 @@ export class ResultReader {
       if (length > 0) continue;
       if ((this.announced ?? this.joined) !== this.joined)
         throw new MalformedResult('a value has the wrong length');
-      // With the chunks' own lengths gone, this keeps different rows from having the same bytes.
+      // Joining overwrote the chunks' lengths. Storing the total keeps different rows from having the same bytes.
       bytes.writeUInt32LE(this.joined, (cells[cell] as number) - 8);
       cells[cell + 1] = this.joined;
       this.joined = NO_CHUNKS;
@@ -237,7 +237,7 @@ export class ResultReader {
     this.moveOn(room);
   }
 
-  /** Goes on in a buffer of its own, since a batch keeps the one that it lies in. */
+  /** Moves the unread bytes to a new buffer, since a finished batch keeps the old one. */
   private moveOn(room: number): void {
     const fresh = allocate(Math.max(room, this.end - this.at));
     this.end = this.bytes.copy(fresh, 0, this.at, this.end);

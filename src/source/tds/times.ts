@@ -10,11 +10,11 @@ const [DAY_1900, DAY_1970, LAST_DAY] = [693_595, 719_162, 3_652_058];
 const MOST_OFFSET_MINUTES = 14 * 60;
 const TICKS_PER_UNIT = [1e7, 1e6, 1e5, 1e4, 1e3, 100, 10, 1];
 
-/** The parts of the value that was read last. One object serves all, since there are millions. */
+/** The parts of the value that was read last. One object is reused, to avoid millions of allocations. */
 export interface Moment {
   day: number;
   ticks: number;
-  /** Day and ticks are in UTC where there is one. */
+  /** For a value with an offset, `day` and `ticks` are in UTC. */
   offsetMinutes: number;
 }
 
@@ -71,7 +71,7 @@ const clockText = (minutes: number): string =>
 export function timeText(ticks: number, digits: number): string {
   const seconds = Math.floor(ticks / TICKS_PER_SECOND);
   const whole = `${clockText(Math.floor(seconds / 60))}:${PAIRS[seconds % 60] as string}`;
-  // The leading 1 keeps the zeros after it.
+  // Adding a whole second gives the number a leading 1, which preserves the fraction's leading zeros.
   return digits === 0
     ? whole
     : `${whole}.${String(TICKS_PER_SECOND + ticks - seconds * TICKS_PER_SECOND).slice(1, digits + 1)}`;
