@@ -14,7 +14,7 @@ export function significant(text: string): { digits: string; exponent: number } 
   return { digits, exponent: digits ? Number(power) - fraction.length + all.length - kept.length : 0 };
 }
 
-/** Whole numbers keep their usual digits, which the key map then need not store. */
+/** Whole numbers keep their usual digits, so the key map need not store a separate normalised key for them. */
 function canonicalNumber(text: string): string {
   if (/^[1-9]\d{0,37}$/.test(text)) return text;
   const number = significant(text);

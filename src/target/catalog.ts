@@ -25,11 +25,14 @@ export interface TargetColumn {
   /** The sequence that fills it, whether the column owns it or only names it in its default. */
   readonly sequence: string | null;
   readonly enumLabels: readonly string[] | null;
-  /** One that is dropped and added again gets another. Absent, like what follows, in a column yet to be made. */
+  /**
+   * The column's `attnum`, which changes if it is dropped and added again. This and the properties below are absent for
+   * a column that does not exist yet.
+   */
   readonly number?: number;
   /** GENERATED ALWAYS AS IDENTITY, which no UPDATE may set. */
   readonly alwaysIdentity?: boolean;
-  /** A view, rule, policy, trigger or generated column uses it, so Postgres would refuse it another type. */
+  /** A view, rule, policy, trigger or generated column uses it, so Postgres would refuse to change its type. */
   readonly hasDependents?: boolean;
   /** Its default is the present time in the session's zone. */
   readonly defaultsToNow?: boolean;
@@ -51,7 +54,7 @@ export interface TargetForeignKey {
   readonly columns: readonly string[];
   readonly parent: TableName;
   readonly parentColumns: readonly string[];
-  /** Absent in one yet to be made. */
+  /** Absent for a foreign key that does not exist yet. */
   readonly name?: string;
   readonly deferrable: boolean;
 }
@@ -80,14 +83,14 @@ export interface TargetTable extends TableName {
   readonly isView: boolean;
   /** Those of SELECT, INSERT, UPDATE and DELETE that the user lacks. */
   readonly denied: readonly string[];
-  /** Absent, like what follows, in a table yet to be made. */
+  /** This and the properties below are absent for a table that does not exist yet. */
   readonly version?: TableVersion;
   /** The unique indexes that are partial or on expressions, and that can serve a key. */
   readonly keyIndexes?: readonly KeyIndex[];
   readonly hasRules?: boolean;
   /** A trigger may fill columns of a row before it is inserted. */
   readonly hasInsertTrigger?: boolean;
-  /** The code of some trigger can answer an update with the row as it was. */
+  /** Some BEFORE UPDATE trigger can return the old row, which would cancel the update's changes. */
   readonly mayKeepOldRow?: boolean;
   /** It has rules, row-level security, or triggers of the application's. */
   readonly maySkipWrites?: boolean;
@@ -122,7 +125,7 @@ export const DEFINITION = `md5(concat(c.relname, c.relnamespace, c.relhasrules, 
   ARRAY(SELECT (oid, condeferrable) FROM pg_constraint WHERE conrelid = c.oid AND conparentid = 0 ORDER BY oid),
   ARRAY(SELECT oid FROM pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal ORDER BY oid)))`;
 
-/** Every row is seen if a permissive policy of the user's shows all, and no restrictive one applies. */
+/** The user sees every row if one of their permissive policies is `true` and no restrictive policy applies. */
 const MAY_HIDE_ROWS = `CASE WHEN NOT c.relrowsecurity THEN false ELSE row_security_active(c.oid) AND (
   SELECT bool_or(polpermissive AND pg_get_expr(polqual, polrelid) = 'true') AND bool_and(polpermissive)
   FROM pg_policy WHERE polrelid = c.oid AND polcmd IN ('r', '*') AND EXISTS (
@@ -240,7 +243,7 @@ export interface TargetFeatures {
   /** Where PostGIS is installed, quoted. */
   readonly postgisSchema: string | null;
   readonly isUnicode: boolean;
-  /** The session's, in which `now()` goes into a column that has no zone. */
+  /** The session's time zone, in which `now()` is stored in a column that has no zone. */
   readonly timeZone: string;
   /** Types, indexes and sequences, whose names a new table cannot have. */
   readonly takenNames: readonly TableName[];

@@ -17,7 +17,10 @@ interface UniqueIndex {
   readonly predicate: string;
 }
 
-/** Asks every unique index, partial or on expressions too. A column that is not always written counts as NULL in the new rows. */
+/**
+ * Checks every unique index, including partial ones and those on expressions. In the new rows, a column that is
+ * unmapped or written only on insert counts as NULL.
+ */
 export async function findCollisions(
   db: Queryable,
   layout: Layout,

@@ -15,12 +15,12 @@ const canBeSearched = ({ key }: Layout, stored: TargetTable | undefined): boolea
 const asStored = (layout: Layout, stored: TargetTable | undefined): Layout =>
   layout.softDelete && !hasColumn(stored, layout.softDelete) ? { ...layout, softDelete: undefined } : layout;
 
-/** A row that a write would not leave alone. */
+/** A row that a write would insert or update. */
 export interface Difference {
   readonly at: number;
   /** Null for a row that is absent. */
   readonly columns: string[] | null;
-  /** Of the values that it has, and of those that it should have. */
+  /** Hashes of the row's stored values, and of the values that it should have. */
   readonly storedHash: string;
   readonly wantedHash: string;
 }
@@ -59,7 +59,7 @@ export async function findDifferences(
   }));
 }
 
-/** By index, the rows that a write would not leave alone: null for one that is absent, else the columns that differ. */
+/** Maps the index of each row that a write would change to the columns that differ, or to null if it is absent. */
 export async function compareRows(
   ...what: Parameters<typeof findDifferences>
 ): Promise<Map<number, string[] | null>> {
@@ -94,7 +94,7 @@ function asDeclared({ columns }: Layout, batch: string): string {
   return `SELECT b.n AS "twinsync row", ${cells.join(', ')} FROM (${batch}) b`;
 }
 
-/** The same number below 2^53 for rows that `replaceRows` takes as equal. */
+/** SQL for a hash below 2^53 that is the same for rows that `replaceRows` takes as equal. */
 function rowHash(layout: Layout, has: (column: TargetColumn) => boolean): string {
   const cells = updatedColumns(layout).map((c) =>
     has(c) ? comparable(`t.${quoteName(c.name)}`, c) : 'NULL::text',

@@ -7,17 +7,20 @@ import { type Queryable, StartOver, Transaction } from './transaction.js';
 
 const APPLICATION = 'twinsync';
 const CONNECT_TIMEOUT_MS = 15_000;
-/** For the scheduler and the status page, beside one for each job. */
+/** Connections for the scheduler and the status page, in addition to one for each job. */
 const SPARE_CONNECTIONS = 3;
-/** Well under the second after which Postgres looks for a deadlock, and ends whichever side happened to look. */
+/**
+ * How soon a lock wait is checked. Postgres looks for a deadlock after a second, and may then end the application's
+ * transaction instead of twinsync's.
+ */
 const GIVE_WAY_MS = 150;
-/** A role's own limits are meant for an application's short statements. `transaction_timeout` came with Postgres 17. */
+/** Lifts the role's timeouts, which are meant for short statements. `transaction_timeout` exists from Postgres 17. */
 const liftTimeouts = (scope: 'transaction' | 'session'): string =>
   `SELECT set_config(name, '0', ${String(scope === 'transaction')})
    FROM unnest('{statement_timeout,transaction_timeout}'::text[]) name WHERE current_setting(name, true) <> '0'`;
 const ignore = (): void => undefined;
 
-/** An error with no listener would end the process. It also fails the next statement, where it is reported. */
+/** Ignores error events, which would otherwise end the process. The next statement fails too, and reports the error. */
 class QuietClient extends pg.Client {
   constructor(config?: pg.ClientConfig) {
     super(config);
@@ -41,7 +44,7 @@ export class Target implements Queryable {
     this.pool.on('error', ignore);
   }
 
-  /** The queue runs its own statements, and needs a session of its own anyway. */
+  /** Pool settings for the queue. It runs its own statements, so the timeouts are lifted for its whole session. */
   queueConfig(): pg.PoolConfig {
     // The pool waits for the promise, although its types do not say so.
     const onConnect = (client: pg.ClientBase): unknown => client.query(liftTimeouts('session'));
@@ -58,7 +61,7 @@ export class Target implements Queryable {
     };
   }
 
-  /** One short statement, in a transaction only if the role's own timeout has cut it off. */
+  /** Runs one short statement. If the role's timeout cuts it off, it is retried in a transaction without one. */
   async query<Row = Record<string, unknown>>(sql: string, values?: readonly unknown[]): Promise<Row[]> {
     try {
       return await this.queryAlone<Row>(sql, values);
@@ -169,7 +172,10 @@ export class Target implements Queryable {
     }
   }
 
-  /** Renews the lease while the source is read, and cuts a connection that owes an answer and is not working. */
+  /**
+   * Keeps an idle transaction from timing out while the source is read. Also cuts a connection whose statement has had
+   * no answer for too long, unless the server is still working on it.
+   */
   private async keepAlive(
     tx: Transaction,
     client: pg.PoolClient,

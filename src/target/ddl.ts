@@ -9,7 +9,7 @@ export interface DesignedColumn extends TargetColumn {
 }
 
 export interface DesignedIndex extends TargetIndex {
-  /** So that rows can swap values. A key's index cannot be, because foreign keys point at it. */
+  /** A deferrable index lets rows swap values. A key's index cannot be deferrable, because foreign keys point at it. */
   readonly deferrable?: boolean;
 }
 
@@ -72,7 +72,7 @@ function addForeignKey(table: TableName, key: TargetForeignKey): string {
   return `ALTER TABLE ${quoteTable(table)} ADD FOREIGN KEY (${list(key.columns)}) REFERENCES ${parent} DEFERRABLE`;
 }
 
-/** Without it, a publication of all tables would make Postgres refuse updates and deletes. */
+/** A table with no primary key needs this, or a publication of all tables makes Postgres refuse updates and deletes. */
 const identifyByWholeRows = (table: TableName): string =>
   `ALTER TABLE ${quoteTable(table)} REPLICA IDENTITY FULL`;
 
@@ -136,7 +136,7 @@ export function tableStatements({ design, existing }: TableChange): string[] {
 
 export function foreignKeyStatements(change: TableChange): string[] {
   const { design, existing, newKeys } = change;
-  // Until they are read again, the rows that are there may refer to rows of a former table.
+  // A foreign key on existing columns is NOT VALID, since rows may refer to the former parent until they are reread.
   const hasValues = ({ columns }: TargetForeignKey): boolean =>
     columns.every((name) => existing?.columns.some((column) => column.name === name));
   return [

@@ -90,8 +90,8 @@ function byNulls(rows: readonly Cells[]): Iterable<number[]> {
 }
 
 /**
- * Exact matches where there are any, which an index can find; otherwise loose ones, and last those that differ by
- * accents. `keep` takes the hits out that do not count, before it is decided whether there are any.
+ * Tries exact matches first, which an index can find, then loose ones, and last those that differ by accents. `keep`
+ * filters the hits of each try, so a row whose hits it all drops goes on to the next try.
  */
 export async function findLoosely(
   db: Queryable,
@@ -120,7 +120,7 @@ interface LooseSearch {
   readonly keep?: (hits: Cells[][]) => Promise<Cells[][]>;
 }
 
-/** Inserts the first of the rows that `findLoosely` would take as one. A column with no looseness is not compared. */
+/** Inserts only the first of rows that `findLoosely` takes as equal. Columns with no looseness are not compared. */
 export async function insertDistinct(
   tx: Transaction,
   table: TargetTable,

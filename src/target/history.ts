@@ -21,8 +21,8 @@ export const HISTORY_COLUMNS: readonly TargetColumn[] = [
 ];
 
 /**
- * Makes the open versions of these keys agree with the table. It works from the difference, so doing it twice
- * adds nothing. `at` is taken under the twin's lock, so that ranges follow one another.
+ * Makes the open versions of these keys agree with the table. It works from the difference, so doing it twice adds
+ * nothing. `at` must be taken under the twin's lock, so that a row's periods of validity never overlap.
  */
 export async function reconcileHistory(
   tx: Transaction,
@@ -48,7 +48,7 @@ export async function reconcileHistory(
   const sought = layout.key.map((c, n) => areEqual(c, `h.${quoteName(c.name)}`, `b.c${n}`)).join(' AND ');
   const now = '$1::timestamptz';
   const isCurrent = `EXISTS (${live} AND ${unchanged})`;
-  // Nobody has seen what this same transaction began or ended, so that is decided afresh.
+  // A version that this same transaction began or ended has been seen by nobody, so it may be deleted or reopened.
   await tx.execute(
     `WITH b AS (${batch.sql}),
      unseen AS (DELETE FROM ${versions} h USING b

@@ -6,20 +6,20 @@ import { quoteName } from './sql.js';
 /** How an index compares one column. */
 export interface IndexedForm {
   readonly sql: (value: string) => string;
-  /** The same for a text at hand. */
+  /** Applies the index's expression to a text in JavaScript. */
   readonly fold: (text: string) => string;
 }
 
 export interface KeyIndex {
   readonly name: string;
   readonly columns: readonly string[];
-  /** For each column, unless it is indexed as it is. */
+  /** The expression on each column, or undefined for a column that is indexed as it is. */
   readonly forms: readonly (IndexedForm | undefined)[];
   /** SQL that holds for the row `alias` if the index covers it. */
   readonly scope?: (alias: string) => string;
 }
 
-/** As Postgres prints it. */
+/** An index, with its expressions and predicate as Postgres prints them. */
 export interface StoredIndex {
   readonly name: string;
   readonly parts: readonly string[];
@@ -39,7 +39,7 @@ const TRIMMED_SIDES: Readonly<Record<string, string>> = {
   TRAILING: 'rtrim',
 };
 
-/** Postgres prints keywords in capitals, and quotes a name that has any. */
+/** Matches a name but no keyword, since Postgres prints keywords in capitals and quotes a name that has capitals. */
 const NAME = '"(?:[^"]|"")+"|[a-z_][a-z\\d_$]*';
 const TYPE = `(?:::|COLLATE )(?:${NAME}|\\.)+(?:\\(\\d+\\))?(?: (?:varying|precision|with(?:out)? time zone))?`;
 /** Texts, types and functions are matched too, so that no name within them is taken for a column. */
@@ -52,7 +52,7 @@ function replaceColumns(sql: string, columns: readonly string[], by: (column: st
   });
 }
 
-/** Undefined unless it is one column, at most trimmed or put in one letter case. */
+/** Undefined unless the expression is one column, at most trimmed or put in one letter case. */
 function readPart(
   sql: string,
   columns: readonly string[],

@@ -21,7 +21,7 @@ export const OUTBOX_COLUMNS: TableDesign['columns'] = [
   newColumn('created_at', typeFor('timestamptz'), false),
 ];
 
-/** Beyond as many as are added, so that a backlog of old events goes in steps. */
+/** Each write deletes at most this many more expired events than it adds, so a backlog is cleared in steps. */
 const MORE_EXPIRED = 10_000;
 
 /** `changed` has the new values: all of them for an insert, and none for a delete. */

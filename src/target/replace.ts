@@ -23,7 +23,7 @@ export interface Replaced {
   readonly deleted: number;
 }
 
-/** The rows of `left` beyond those of `right`, counting equal rows one by one. */
+/** SQL for the rows of `left` that have no partner in `right`. Duplicates are paired one to one. */
 export function surplus(layout: Layout, left: TargetTable, right: TargetTable): string {
   const whole = `ROW(${updatedColumns(layout)
     .map((c) => comparable(`x.${quoteName(c.name)}`, c))
@@ -51,7 +51,7 @@ export async function replaceRows(tx: Transaction, layout: Layout, stage: Target
      WHERE (tableoid, ctid) IN (${surplus(layout, stage, layout.table)})`,
   );
   const { before, staged } = required(size, 'a count');
-  // A skipped delete and a skipped insert cancel out in the counts, so where either can be, the rows are compared.
+  // A skipped delete and a skipped insert cancel out in the counts, so a table that may skip writes is compared.
   const isSure = before - deleted + inserted === staged && !layout.table.maySkipWrites;
   const wrong = `(${surplus(layout, layout.table, stage)}) UNION ALL (${surplus(layout, stage, layout.table)}) LIMIT 1`;
   if (isSure || (await tx.query(wrong)).length === 0) return { before, inserted, deleted };

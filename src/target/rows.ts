@@ -85,7 +85,7 @@ export async function extraCells(tx: Transaction, layout: Layout): Promise<Cells
   return (await tx.query<{ cells: Cells }>(`SELECT ARRAY[${texts.join(', ')}] AS cells`))[0]?.cells ?? [];
 }
 
-/** Rows for a COPY: with the cells of the `extras`, and then of the generated columns. */
+/** Completes rows for a COPY: appends `same`, which holds the cells of the `extras`, and then generated values. */
 export function completed({ generated }: Layout, rows: readonly Cells[], same: Cells): readonly Cells[] {
   if (same.length + generated.length === 0) return rows;
   return rows.map((row) => [...row, ...same, ...generated.map(({ make }) => make())]);
@@ -167,7 +167,7 @@ export function clearing(
   return { table, columns: key, rows: keys, sql };
 }
 
-/** Takes an output's share out of the table: the row, a soft delete, or just its own columns. */
+/** Deletes or soft-deletes the rows. If another twin owns them, it only clears this output's nullable columns. */
 export function removal(layout: Layout, keys: readonly Cells[]): RowChange {
   const { table, key, softDelete } = layout;
   const own = layout.columns.filter((column) => column.nullable && !key.includes(column));

@@ -3,7 +3,7 @@ import type { KeyedTable } from './rows.js';
 import { quoteName, quoteTable } from './sql.js';
 import type { Queryable } from './transaction.js';
 
-// Any write gives a row the id of its transaction as `xmin`. So a sum over those tells cheaply that nobody has written.
+// Every write sets a row's `xmin` to its transaction's id, so an unchanged sum shows cheaply that nobody has written.
 
 const VERSION = 'hash_array(ARRAY[xmin])::int8';
 
@@ -28,7 +28,7 @@ export async function readBlockSigns(
   return new Map(row?.blocks?.map((block, at) => [block, row.signs?.[at] ?? NaN]));
 }
 
-/** The same for a whole table. */
+/** A text that changes with any insert, update or delete in the table. */
 export async function readTableSign(db: Queryable, table: TargetTable): Promise<string> {
   const [row] = await db.query<{ sign: string }>(
     `SELECT concat(count(*), ' ', sum(${VERSION})) AS sign FROM ${quoteTable(table)}`,

@@ -31,7 +31,7 @@ const PLAIN_TYPES = new Set(
   'bool int2 int4 int8 numeric float4 float8 date time timestamp timestamptz uuid'.split(' '),
 );
 
-/** An expression whose `=` holds only for the very same value, which json, citext or a collation's may not. */
+/** Makes `=` compare exactly. Plain json has no `=`, and citext or a collation may take different texts as equal. */
 export function comparable(expression: string, column: TargetColumn): string {
   const { type } = column.element ?? column;
   if (PLAIN_TYPES.has(type) || type === 'bytea' || type === 'jsonb') return expression;
@@ -64,12 +64,12 @@ export function batchOf(columns: readonly TargetColumn[], rows: readonly Cells[]
   };
 }
 
-/** Whether two values of a column are one, as far as its table's key is concerned. */
+/** SQL for whether two values of a column are equal, as the index of its table's key compares them. */
 export function areEqual({ indexedAs }: TargetColumn, left: string, right: string): string {
   return indexedAs ? `${indexedAs.sql(left)} = ${indexedAs.sql(right)}` : `${left} = ${right}`;
 }
 
-/** Whether the row `alias` counts at all, given any of its table's columns. */
+/** SQL for whether the row `alias` is covered by the partial index of its table's key. True if there is none. */
 export function isInScope(alias: string, [column]: readonly TargetColumn[]): string {
   return column?.scope?.(alias) ?? 'true';
 }
@@ -86,7 +86,7 @@ export function hasValues(
   return [...tests, isInScope(alias, columns)].join(' AND ');
 }
 
-/** `t`'s columns equal to the first of the batch `b`. */
+/** SQL for whether these columns of the row `t` equal the leading columns of the batch `b`. */
 export function matching(columns: readonly TargetColumn[]): string {
   return hasValues('t', columns, (_, at) => `b.c${at}`);
 }

@@ -24,7 +24,7 @@ export class StartOver extends TwinsyncError {
   }
 }
 
-/** One open transaction. Every failure leaves it as a TwinsyncError. */
+/** One open transaction. Its statements throw only TwinsyncErrors. */
 export class Transaction implements Queryable {
   /** When the statement under way began; undefined between statements. */
   busySince: number | undefined;
@@ -74,8 +74,9 @@ export class Transaction implements Queryable {
   }
 
   /**
-   * Undoes `work` alone if it throws. Once the savepoints are used up, it is run without one: after a rehearsal,
-   * where failures are to be expected. So it may run twice, and must change nothing but the database.
+   * If `work` throws, undoes only its changes. Once the savepoints are used up, `work` runs without one, and a failure
+   * restarts the transaction. To avoid that, it is first rehearsed and rolled back if failures are expected. So it may
+   * run twice, and must change nothing but the database.
    */
   async attempt<Result>(work: () => Promise<Result>): Promise<Result> {
     if (this.subtransactions < MOST_SUBTRANSACTIONS) return this.inSavepoint(work, true);
@@ -94,11 +95,11 @@ export class Transaction implements Queryable {
 
   private async inSavepoint<Result>(work: () => Promise<Result>, keeps: boolean): Promise<Result> {
     const before = this.subtransactions++;
-    // Each has its own name: if making it failed, a rollback must not go back to an earlier one.
+    // Each savepoint has its own name: if making it failed, a rollback must not go back to an earlier one.
     const name = `attempt_${this.savepoints++}`;
     const [begin, release] = [`SAVEPOINT ${name}`, `RELEASE ${name}`];
     const undo = [`ROLLBACK TO ${name}`, release];
-    /** Takes back a savepoint that no statement has needed. */
+    /** Whether the savepoint was sent. If no statement has needed it, it is removed from the prelude. */
     const wasUsed = (): boolean => this.prelude.at(-1) !== begin || !this.prelude.pop();
     this.prelude.push(begin);
     const result = await work().catch(async (error: unknown) => {
@@ -116,7 +117,10 @@ export class Transaction implements Queryable {
     return result;
   }
 
-  /** For a query over the state, whose statistics are stale within a transaction: a nested loop might never end. */
+  /**
+   * For queries on the state's tables. Their statistics are stale within a transaction, so the planner may choose a
+   * nested loop that takes very long.
+   */
   async withoutNestedLoops<Result>(work: () => Promise<Result>): Promise<Result> {
     await this.execute('SET LOCAL enable_nestloop = off');
     const result = await work();

@@ -7,11 +7,11 @@ import type { Transaction } from './transaction.js';
 export interface Upsert {
   readonly layout: Layout;
   readonly rows: readonly Cells[];
-  /** They have just been given their keys, and so count as changed. */
+  /** Rows that have just been moved to these keys, and so count as changed. */
   readonly moved: readonly number[];
-  /** A row that is found under such a key is somebody else's, and is left as it is. */
+  /** Rows that may not overwrite a stored row with their key, because twinsync did not write that row. */
   readonly strangers: readonly number[];
-  /** They differ only as a trigger has made them, and are left as they are. */
+  /** Rows that differ only because a trigger rewrote them. They are left as they are. */
   readonly accepted: readonly number[];
   /** Further columns that only an insert sets. Their cells follow the layout's in each row. */
   readonly reserved?: readonly TargetColumn[];
@@ -20,11 +20,11 @@ export interface Upsert {
 export interface Upserted {
   readonly inserted: number;
   readonly updated: number;
-  /** They are not there, and the layout does not own its rows. */
+  /** Rows that are missing and were not inserted, because another twin owns the table's rows. */
   readonly absent: readonly number[];
-  /** Those of `strangers` that are there with other values. */
+  /** Rows among `strangers` whose key belongs to a stored row with other values. */
   readonly occupied: readonly number[];
-  /** A watched column changed. */
+  /** Rows in which a watched column changed. */
   readonly rematched: readonly number[];
   /** How many of the inserts and updates Postgres says that it made. */
   readonly done: number;
@@ -66,7 +66,10 @@ async function runAtOnce(tx: Transaction, upserts: readonly Upsert[]): Promise<U
   );
 }
 
-/** Postgres refuses rules inside WITH. Nor do counts tell what a rule did, so the rows are compared afterwards. */
+/**
+ * For tables with rules, which Postgres refuses inside WITH. Counts do not tell what a rule did, so `done` is -1, and
+ * the caller compares the rows afterwards.
+ */
 async function runStepwise(tx: Transaction, upserts: readonly Upsert[]): Promise<Upserted[]> {
   const intentions: Upserted[] = [];
   for (const upsert of upserts) {

@@ -16,15 +16,15 @@ const BOOLEANS = new Map([
   ['true', 1],
   ['false', 0],
 ]);
-/** Of the last digit of a fraction with so many. */
+/** The microseconds that a fraction's last digit stands for, indexed by the number of digits. */
 const MICROSECONDS = [1e6, 1e5, 1e4, 1e3, 100, 10, 1];
-/** The point and the digits come after it, and the plus before. */
+/** In ASCII the point and the digits are above the minus and the plus is below, so one test finds an offset's sign. */
 const MINUS = 0x2d;
 const MS_PER_DAY = 86_400_000;
 const DAYS_BEFORE_2000 = 10_957;
 const MOST_DAYS_KEPT = 50_000;
 
-/** Undefined for a type that only Postgres can read. */
+/** Undefined for a type whose text only Postgres can parse. */
 export function cellWriterFor({ type, cast, enumLabels }: TargetColumn): CellWriter | undefined {
   if (enumLabels) return writeText;
   return cast.startsWith('pg_catalog.') ? WRITERS[type] : undefined;

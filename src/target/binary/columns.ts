@@ -21,8 +21,8 @@ export interface CopiedColumn {
 }
 
 /**
- * Writes a value without its length, and reserves room itself if it needs more than `FIXED_ROOM` bytes. Gives false
- * for one that needs the mapping's judgement.
+ * Writes a value without its length, and reserves room itself if it needs more than `FIXED_ROOM` bytes. Returns false
+ * for a value that must go through the ordinary mapping instead.
  */
 export type ValueWriter = (out: Output, bytes: Buffer, at: number, length: number) => boolean | void;
 export const FIXED_ROOM = 64;
@@ -100,7 +100,7 @@ function floatWriter(from: number, to: number): ValueWriter | undefined {
     void (out.at = out.bytes.writeDoubleBE(readFloat(bytes, at, length), out.at));
 }
 
-/** A seventh digit is cut, as the mapping would. */
+/** A seventh fractional digit is cut off, as the ordinary mapping does. */
 function momentWriter(wire: WireColumn, firstDay: number): ValueWriter {
   return (out, bytes, at) => {
     const { day, ticks } = readMoment(wire, bytes, at);

@@ -47,7 +47,7 @@ export class BinaryCopy {
     return this.writers.every(({ ofBytes, ofCell }) => ofBytes ?? ofCell);
   }
 
-  /** Gives false, and adds nothing, where some value needs the mapping's judgement, or Postgres's. */
+  /** Returns false, and adds nothing, if some value must be checked by the ordinary mapping or parsed by Postgres. */
   add(raw: RawRows, cells: readonly Cells[]): boolean {
     const start = this.out.at;
     try {
@@ -56,7 +56,7 @@ export class BinaryCopy {
         return true;
       }
     } catch (error) {
-      // Decoding meets it again, and names the source.
+      // The ordinary path will meet the same malformed value, and report it with the source's name.
       if (!(error instanceof MalformedResult)) throw error;
     }
     this.out.cutBack(start);
@@ -68,7 +68,7 @@ export class BinaryCopy {
     return tx.copy(`${quoteTable(table)} (${this.names})`, this.whole());
   }
 
-  /** Whether the table has these very rows from one key to another. The key is the first column, and an integer. */
+  /** Whether the table's rows from key `low` to `high` are exactly these. The key is the first column, an integer. */
   async equalsStored(tx: Transaction, table: TargetTable, low: number, high: number): Promise<boolean> {
     const key = listNames(this.columns.slice(0, 1).map(({ to }) => to));
     const stored = await tx.copyOut(

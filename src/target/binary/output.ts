@@ -9,7 +9,7 @@ const LARGE_VALUE = 2 ** 16;
 export class Output {
   bytes: Buffer;
   at = 0;
-  /** Large values stay where they are. Each belongs just before `at`. */
+  /** Large values, which are not copied into the buffer. Each is sent just before the byte at its `at`. */
   private attached: { readonly at: number; readonly bytes: Buffer }[] = [];
 
   constructor(size = 2 ** 16) {
@@ -40,7 +40,7 @@ export class Output {
     this.at = at + 4;
   }
 
-  /** `high * factor + low`, which may be beyond what a double holds. `high` is under 2^22 in size, the others under 2^40. */
+  /** Writes `high * factor + low` exactly, even beyond 2^53. `high` is under 2^22 in size, the others under 2^40. */
   int64(high: number, factor: number, low: number): void {
     const above = Math.floor(factor / 2 ** 24);
     const lower = high * (factor - above * 2 ** 24) + low;
@@ -51,7 +51,7 @@ export class Output {
     this.int32(((upper - top * 2 ** 8) << 24) | (lower - carry * 2 ** 24));
   }
 
-  /** As UTF-8. Unlike the others, it reserves its own room. */
+  /** Writes a text as UTF-8. Unlike the methods for numbers, it reserves its own room. */
   text(text: string): void {
     const { length } = text;
     this.reserve(length > SHORT_TEXT ? Buffer.byteLength(text) : 3 * length);
