@@ -11,16 +11,16 @@ import type { Group } from '../plan/types.js';
 import type { TwinState } from '../state/twins.js';
 import type { Job } from './job.js';
 
-/** A cursor has no cheap test for changes, and every window reads its overlap again, so it runs this much less often. */
+/** A cursor feed is read once in this many polls, since it has no cheap test for changes and rereads its overlap. */
 export const CURSOR_POLLS = 20;
 
 export interface Agenda {
   readonly jobs: readonly Job[];
-  /** The twins whose feeds decide whether the group has anything to follow. */
+  /** The twins to poll. The group gets an `advance` job if any of them may have changes. */
   readonly toPoll: readonly Member[];
 }
 
-/** What a group's state calls for. */
+/** Works out from a group's state which jobs are due and which twins to poll. */
 export function agendaFor(
   group: Group,
   states: ReadonlyMap<number, TwinState>,
@@ -38,7 +38,7 @@ export function agendaFor(
   );
   const ranges = scanning
     .filter((member) => !starting.includes(member))
-    // A child's rows would only be parked until its parents are there.
+    // A child's ranges wait for its parents' scans, since its rows would otherwise just be parked.
     .filter(({ twin }) => !group.parents.get(twin.name)?.some((parent) => unfinished.has(parent)))
     .flatMap(({ twin, state }) =>
       state.pendingRanges.map((range): Job => ({

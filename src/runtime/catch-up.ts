@@ -14,7 +14,7 @@ import type { Engine, Track } from './engine.js';
 import type { DatedPlan, Lane } from './lane.js';
 
 const LOCK_WAIT_MS = 500;
-/** About half a minute of back-off. A run that is to end does not wait out a longer outage. */
+/** `sync once` gives up after this many failures in a row, which take about half a minute of back-off. */
 const MAX_FAILURES = 10;
 
 export interface Outcome {
@@ -24,7 +24,7 @@ export interface Outcome {
   readonly problem: Problem | undefined;
 }
 
-/** The daemon's own scheduler and workers, stopped once the target has all that the source had at the start. */
+/** Runs the daemon's scheduler and workers until the target has everything that the source had at the start. */
 export async function catchUp(engine: Engine, { lane, scheduler }: Track): Promise<Outcome[]> {
   const { pipeline, intent } = lane;
   const { target, tenant } = pipeline;
@@ -83,7 +83,7 @@ export async function catchUp(engine: Engine, { lane, scheduler }: Track): Promi
   );
 }
 
-/** Waits for as long as somebody's lock keeps a table from being made or extended. */
+/** Makes a plan, and retries for as long as another session's lock keeps a table from being created or extended. */
 async function planPatiently({ gate, signal }: Engine, lane: Lane): Promise<DatedPlan> {
   for (let since = 0; ; since = Date.now()) {
     const plan = await gate.pass(() => lane.plan(since));

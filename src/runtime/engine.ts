@@ -19,9 +19,9 @@ import { JobQueue } from './queue.js';
 import { Scheduler } from './scheduler.js';
 import { isOwnFault, work } from './work.js';
 
-/** How long a process leaves the queue to others after a job that only it could not do. */
+/** How long a process stops taking jobs after its own settings or mappings made one fail, so that others get it. */
 const STAND_ASIDE_MS = 5000;
-/** By then the source has been asked. */
+/** BullMQ is loaded after this delay, so that loading overlaps with the wait for the source's catalog. */
 const LOAD_QUEUE_MS = 700;
 
 export interface Track {
@@ -33,11 +33,11 @@ export interface Track {
 export interface Role extends Intent {
   /** Whether it makes its mappings the current ones and schedules, or only takes jobs. */
   readonly leads: boolean;
-  /** It ends once it has caught up, so nobody should wait for it to bring a change. */
+  /** The process ends once it has caught up, so other processes must not wait for it to bring later changes. */
   readonly runsOnce?: boolean;
 }
 
-/** The databases, queues and workers of one process. Each target has its own queue, so that they fail apart. */
+/** A process's databases, queues and workers. Each target has its own queue, so one outage spares the others. */
 export class Engine {
   readonly tracks: readonly Track[];
   readonly queues = new Map<Target, JobQueue>();
@@ -93,7 +93,7 @@ export class Engine {
     const track = this.trackOf(target, job);
     // A run for other tenants may share this queue.
     if (!track) throw mappingsDiffer(job.twin);
-    // Earlier mappings may have left it behind.
+    // The job's twin is not in these mappings. Earlier mappings may have left the job on the queue.
     if (!track.lane.pipeline.specs.some(({ name }) => name === job.twin)) return;
     try {
       await this.gate.pass(() => work(track.lane, job, this.signal));

@@ -5,7 +5,7 @@ export type Job = { readonly tenant: string; readonly twin: string } & (
   | { readonly kind: 'verify'; readonly intervalMs: number }
 );
 
-/** The same work has the same id, and so is queued once. BullMQ keeps the colon for itself. */
+/** The same work has the same id, and so is queued once. The parts are escaped because BullMQ reserves the colon. */
 export function jobId(job: Job): string {
   const parts = [job.kind, job.tenant, job.twin, ...(job.kind === 'range' ? [job.range] : [])];
   return parts.map(encodeURIComponent).join('/');

@@ -10,14 +10,17 @@ export interface DatedPlan extends Plan {
   readonly madeAt: number;
 }
 
-/** What was read of the sources, and the signs that their catalogs had before. */
+/** The sources' catalogs as they were read, and their checksums (`signs`) from just before. */
 interface Reading {
   readonly inputs: PlanInputs;
   readonly madeAt: number;
   readonly signs?: ReadonlyMap<Source, string | undefined>;
 }
 
-/** A sign does not show everything, such as a new member of a role, or a table behind a view in another database. */
+/**
+ * The catalog is read again after this long even if its checksum is the same. The checksum misses some changes, such as
+ * a new member of a role, or a change to a table behind a view in another database.
+ */
 const TRUST_SIGNS_MS = 3_600_000;
 
 /** A pipeline at work in this process, with its latest plan. */
@@ -26,7 +29,7 @@ export class Lane {
   private reading: Reading | undefined;
   private plannedAt = 0;
   private planning: Promise<DatedPlan> | undefined;
-  /** The twins whose mappings this process has made current. It does so once: a later start has the last word. */
+  /** The twins whose mappings this process has made current. It does so only once, so a later start wins. */
   private led = new Set<string>();
   private readonly warned = new Set<string>();
 
@@ -71,7 +74,7 @@ export class Lane {
     const twins = [...(this.reading?.inputs.sourced.values() ?? [])];
     const sources = new Set(twins.flatMap((one) => (Array.isArray(one) ? [] : one.source)));
     const signs = new Map<Source, string | undefined>();
-    // A run that ends soon is spared the question.
+    // Only a refresh asks for checksums, so `sync once` never pays for that query.
     for (const source of former ? sources : [])
       signs.set(source, await source.catalogSign().catch(() => undefined));
     const isSame =

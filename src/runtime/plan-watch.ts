@@ -5,11 +5,11 @@ import { haveChanged } from '../target/versions.js';
 import type { DatedPlan, Lane } from './lane.js';
 import { STOP_MS } from './work.js';
 
-/** How often the target is asked whether a table has changed. Very many tables take longer, and are asked less often. */
+/** How often the target's tables are checked for changes. Slow checks are spaced out by `SHARE_OF_TIME`. */
 const LOOK_MS = 1000;
 const SHARE_OF_TIME = 1 / 20;
 
-/** Tells a scheduler when its plan no longer fits. Jobs find that out for themselves, but a quiet twin has none. */
+/** Tells a scheduler when its plan is out of date. A job would notice that itself, but a quiet twin runs no jobs. */
 export class PlanWatch {
   private nextLookAt = 0;
   private foreignMappings = '';
@@ -30,7 +30,8 @@ export class PlanWatch {
     this.paused = [...states.values()].flatMap(({ id, isPaused }) => (isPaused ? id : []));
     if (wasResumed) return true;
 
-    // Another mapping may mean another process, or a state that has been dropped and made again. One look tells.
+    // If the state names another mapping, either another process took over or the state was dropped and made again.
+    // Planning again tells which, so that is done once for each such change.
     const foreign = twins.flatMap(({ id, currentMapping }) => {
       const stored = states.get(id)?.currentMapping;
       return stored === currentMapping ? [] : `${id} ${stored ?? ''}`;

@@ -12,7 +12,7 @@ const QUIET_WRITE_MS = 1000;
 const isWorthStoring = ({ state }: Member): boolean =>
   state.problem !== null || (state.syncedAt ?? 0) < Math.max(state.wantedAt ?? 0, state.now - QUIET_WRITE_MS);
 
-/** Asks each source once about all its twins, moves the quiet groups on without a job, and gives the others. */
+/** Polls each source once, stores the new positions of quiet groups, and returns the groups that need a job. */
 export async function pollGroups(
   db: Queryable,
   groups: ReadonlyMap<Group, readonly Member[]>,
@@ -42,7 +42,7 @@ export async function pollGroups(
 }
 
 async function quietOn(source: Source, members: readonly Member[]): Promise<[Member, Position][]> {
-  // Where the poll fails the jobs meet the same failure, and there it is retried or put down to a twin.
+  // If the poll fails, no twin counts as quiet. Their jobs then meet the same failure, and retry it or report it.
   const results = await source.poll(members.map(followerOf)).catch(() => []);
   return members.flatMap((member, at): [Member, Position][] => {
     const result = results[at];

@@ -12,7 +12,7 @@ export async function probePooler(target: Target): Promise<void> {
     const { rows } = await client.query<{ search_path: string }>('SHOW search_path');
     if (rows[0]?.search_path !== 'twinsync_queue') refusal = DROPS_SEARCH_PATH;
   } catch (error) {
-    // Any other failure is the target's own, and is reported as that.
+    // Other failures are not the pooler's doing, and are reported when the target itself is used.
     if (error instanceof Error && error.message.includes('startup parameter')) refusal = error;
   }
   await client.end().catch(() => undefined);

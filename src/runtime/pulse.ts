@@ -32,13 +32,13 @@ export class Pulse {
     await this.beat(this.target).catch(ignore);
   }
 
-  /** In the transaction that asks for the work, so that no job comes between the two. */
+  /** Records what the user allowed. Call it in the transaction that requests the work, so no job runs without it. */
   allow(tx: Queryable, allowed: readonly Allowance[], allowedFor: readonly number[]): Promise<void> {
     this.allowance = { allowed, allowedFor };
     return this.beat(tx);
   }
 
-  /** Beats for as long as `work` runs. What fails here fails the scheduler too, and is reported there. */
+  /** Sends heartbeats while `work` runs. Their failures are ignored, since the scheduler meets and reports the same. */
   async during(work: () => Promise<void>): Promise<void> {
     const ending = new AbortController();
     const beating = (async () => {

@@ -32,7 +32,7 @@ export interface Backend {
 /** BullMQ's events are not used, so few are kept. */
 const STREAMS = { events: { maxLen: 100 } };
 
-/** Loading it takes a while, so a command has that done while it waits for the source's catalog. */
+/** BullMQ is slow to import, so a command loads it while it waits for the source's catalog. */
 export const loadBackend = (): Promise<typeof import('bullmq')> => import('bullmq');
 
 /** BullMQ on Redis where there is one, and otherwise in the target itself. */
@@ -56,7 +56,7 @@ export async function openBackend(
     };
   }
   const { Redis } = await import('ioredis');
-  // Connections are not mended but replaced, by the one mechanism that serves both backends.
+  // ioredis does not reconnect, because `JobQueue` replaces a broken connection itself, for both backends.
   const connection = new Redis({
     ...redis.config(),
     lazyConnect: true,

@@ -24,19 +24,19 @@ interface Connection extends Backend {
   faulty: boolean;
 }
 
-/** After these the scheduler queues the work anew, so there is no end to retries, only to one job's. */
+/** The attempts at one job. After the last, the scheduler queues the work anew, so retries never end. */
 const ATTEMPTS = 10;
-/** How soon a killed worker's jobs go to another. One that is only slow costs a duplicate, which is harmless. */
+/** How soon a killed worker's jobs go to another. If the worker was only slow, a job runs twice, which is harmless. */
 const JOB_LOCK_MS = 3000;
 const STALL_CHECK_MS = 1000;
 const RENEW_LEASE_MS = 3000;
-/** Few enough to be added within the timeout. */
+/** Jobs are added in chunks of this size, so that each call ends within the timeout. */
 const JOBS_AT_ONCE = 250;
 const CLOSE_MS = 2000;
 const MAX_TIMEOUT_MS = 15_000;
 const ignore = (): void => undefined;
 
-/** One target database's jobs. After any failure it connects afresh, and makes again what was wiped. */
+/** One target database's job queue. After any failure it reconnects, and recreates the queue if that was wiped. */
 export class JobQueue {
   private connection: Promise<Connection> | undefined;
   private closed = false;
@@ -47,7 +47,7 @@ export class JobQueue {
     private readonly settings: Pick<Settings, 'redis' | 'tuning'>,
     private readonly logger: Logger,
     private readonly handler: JobHandler,
-    /** Names the mappings, which decide what queue it is. */
+    /** A hash of the mappings. Only processes with the same hash share a queue. */
     private readonly mappings: string,
   ) {
     this.timeoutMs = Math.min(settings.tuning.silenceTimeoutMs, MAX_TIMEOUT_MS);
@@ -60,7 +60,7 @@ export class JobQueue {
       removeOnComplete: true,
       removeOnFail: true,
     };
-    // Jobs without a priority go first, so following is not kept waiting by a long copy.
+    // BullMQ runs jobs without a priority first, so `advance` jobs do not wait behind a long copy.
     const bulk = jobs.map((job) => ({
       name: job.kind,
       data: job,

@@ -12,7 +12,7 @@ interface Context {
   readonly logger: Logger;
 }
 
-/** Hears a signal as the wish for other mappings. One that comes during a reload asks for another. */
+/** Takes a process signal as a request to reload the mappings. A signal during a reload causes one more reload. */
 export class Reloads {
   private isWanted = false;
   private readonly wishes = new EventEmitter();
@@ -25,7 +25,7 @@ export class Reloads {
     if (signalName) process.on(signalName, this.onSignal);
   }
 
-  /** Waits for mappings that could start, and logs why others could not. Gives nothing once `signal` has fired. */
+  /** Waits for a reload whose mappings could start, and logs those that could not. Undefined once `signal` fires. */
   async next(
     context: Context,
     load: () => Promise<TwinSpec[]>,
@@ -56,7 +56,7 @@ export class Reloads {
   }
 }
 
-/** Throws what a start with these mappings would, and writes nothing. */
+/** Throws the error that starting with these mappings would throw, but writes nothing. */
 async function rehearse(
   { settings, logger }: Context,
   specs: readonly TwinSpec[],

@@ -18,25 +18,28 @@ import { report, STOP_MS } from './work.js';
 
 /** How often a plan is made again, to notice new columns and better feeds. */
 const REPLAN_MS = 60_000;
-/** A run that is to end looks this often, whatever the poll interval. */
+/** A run with a goal does a round at least this often, whatever the poll interval. */
 const GOAL_CHECK_MS = 100;
 const REQUEUE_RANGE_MS = 2000;
-/** A round reads every twin's state and offers every job again. With many, it must leave the jobs time to run. */
+/**
+ * Each round reads every twin's state and queues every due job again. Beyond `MANY` twins or jobs, these delays slow
+ * that down, so that the jobs have time to run.
+ */
 const REST_MS_PER_TWIN = 0.4;
 const REQUEUE_MS_PER_JOB = 10;
 const MANY = 100;
 /** Jobs that wait this long while none is being worked on show that no worker is there. */
 const UNATTENDED_MS = 5000;
 
-/** Says when a run that is to end may end. */
+/** Decides when a finite run, such as `sync once`, is over. */
 export interface Goal {
   /** Whether the group needs nothing more, or can get no further. */
   isOver(group: Group, states: ReadonlyMap<number, TwinState>): boolean;
-  /** Told of each failure in a row; throws to give up. */
+  /** Is called after each failed round, with the number of failures in a row. It throws to end the run. */
   failed(error: TwinsyncError, failures: number): void;
 }
 
-/** Derives jobs from the state. It keeps nothing that matters, so any number may run, or be killed. */
+/** Derives jobs from the state. Nothing in its memory is essential, so several may run, and any may be killed. */
 export class Scheduler {
   /** Why the latest round failed, if it did. */
   failure: TwinsyncError | undefined;
@@ -105,7 +108,7 @@ export class Scheduler {
     if (signal.aborted) return;
     this.failure = error;
     const mayPass = reactionTo(error) === 'retry';
-    // The state itself may have been dropped, which a new plan mends.
+    // The cause may be that the schema twinsync was dropped. Planning again recreates it.
     if (!mayPass) this.outdatedAt = Date.now();
     goal?.failed(error, failures);
     await report(this.lane, undefined, [], error);
@@ -127,7 +130,7 @@ export class Scheduler {
       return false;
     }
     await this.account(plan, groups, states);
-    // A run that is to end has them in its result.
+    // Only a daemon logs these warnings, since a run with a goal returns them in its result.
     for (const { name, rewritten } of goal ? [] : groups.flatMap(({ twins }) => twins))
       for (const column of rewritten) lane.warnOnce(name, rewriteWarning(column));
     const open = groups.filter((group) => !goal?.isOver(group, states));
@@ -150,7 +153,7 @@ export class Scheduler {
     return false;
   }
 
-  /** Says which twins this process advances, and why not the others. */
+  /** Puts the twins that this process advances in its heartbeat, and reports why the others cannot run. */
   private async account(
     plan: DatedPlan,
     groups: readonly Group[],
@@ -172,7 +175,7 @@ export class Scheduler {
     await this.pulse.advance((await this.isAttended()) ? own.map(({ id }) => id) : []);
   }
 
-  /** Whether some worker takes the jobs. The queue is asked only while jobs are out and none has come back. */
+  /** Whether some worker takes the jobs. The queue is asked only if jobs were queued and none has finished lately. */
   private async isAttended(): Promise<boolean> {
     const now = Date.now();
     if (this.queuedAt.size === 0) this.attendedAt = now;

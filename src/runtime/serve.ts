@@ -15,7 +15,7 @@ const KEEP_ALIVE_MS = 1000;
 interface Duty {
   /** Throws until the track can run. */
   start(track: Track): Promise<void>;
-  /** Until the engine closes. What it throws sends the track back to its start. */
+  /** Runs until the engine closes. If it throws, the track begins again with `start`. */
   run(track: Track): Promise<void>;
 }
 
@@ -23,7 +23,7 @@ interface Duty {
 export function lead(engine: Engine): Promise<void> {
   return serve(engine, {
     async start({ lane, queue }) {
-      // The target is asked first, so that an outage of the source does not hide its refusal.
+      // The target is checked first, so that its errors are reported even while the source is down.
       await stateVersion(lane.pipeline.target);
       await lane.plan();
       await queue.depth();
@@ -56,7 +56,7 @@ export function assist(engine: Engine): Promise<void> {
   });
 }
 
-/** Asking a queue for its depth is what replaces a broken connection. */
+/** Keeps asking the queue for its depth, because a broken connection is replaced only when the queue is used. */
 async function keepAlive({ lane, queue }: Track, signal: AbortSignal): Promise<void> {
   for (let failures = 0; !signal.aborted;) {
     try {
@@ -79,7 +79,7 @@ async function keepAlive({ lane, queue }: Track, signal: AbortSignal): Promise<v
   }
 }
 
-/** A worker shares its queue only with those who have its mappings, so with others it would sit idle unnoticed. */
+/** Warns a worker whose mappings are not the current ones. It is on another queue, and would sit idle unnoticed. */
 async function warnOfOtherMappings(lane: Lane): Promise<void> {
   const { target, tenant } = lane.pipeline;
   const current = await readCurrentMappings(target, tenant.name);
@@ -87,7 +87,7 @@ async function warnOfOtherMappings(lane: Lane): Promise<void> {
     if ((current.get(name) ?? currentMapping) !== currentMapping) lane.warnOnce(name, mappingsDiffer(name));
 }
 
-/** Outages are waited out. It gives up only when every track is refused for a reason that waiting cannot cure. */
+/** Keeps every track running through outages. It throws only when all tracks have errors that waiting cannot cure. */
 async function serve({ tracks, signal }: Engine, duty: Duty): Promise<void> {
   const refusals = new Map<Track, TwinsyncError>();
   const keepGoing = async (track: Track): Promise<void> => {

@@ -18,7 +18,7 @@ import type { JobQueue } from './queue.js';
 const LOOK_MS = 1000;
 const ignore = (): void => undefined;
 
-/** The processes, known by their signals, that are verifying. Each does one twin at a time. */
+/** The engines that are verifying a twin, identified by their abort signals. Each verifies one twin at a time. */
 const verifying = new WeakSet<AbortSignal>();
 
 /** Queues the verifications that are due, for as long as `work` runs. */
@@ -40,7 +40,7 @@ export async function whileVerifying(
     if (twin !== undefined) await queue.add([{ kind: 'verify', tenant: tenant.name, twin, intervalMs }]);
   };
   const ending = new AbortController();
-  // What fails here fails the scheduler too, and is reported there.
+  // Failures are ignored here, since the scheduler meets and reports the same ones.
   const repeat = async (ms: number, step: () => Promise<void>): Promise<void> => {
     for (; !ending.signal.aborted; await sleep(ms, ending.signal)) await step().catch(ignore);
   };
@@ -49,8 +49,8 @@ export async function whileVerifying(
 }
 
 /**
- * Begins a twin's verification, and returns. It waits for other jobs to bring changes, so it must not keep a job's
- * place from them. A lease in the state keeps it from running twice, and lapses if the process dies.
+ * Starts a twin's verification in the background. It waits for other jobs to bring changes, so it must not occupy a
+ * job's slot. A lease in the state keeps it from running twice, and lapses if the process dies.
  */
 export async function beginVerification(
   lane: Lane,
@@ -88,7 +88,7 @@ async function verifyAndSave(
   signal: AbortSignal,
 ): Promise<void> {
   const started = performance.now();
-  // One range at a time leaves the connections to the syncing.
+  // Only one range is verified at a time, which leaves the other connections free for syncing.
   const inspection = inspect(pipeline, plan, { gate: new Gate(1), signal });
   for (const { findings, problem } of await verifyTwins(
     inspection,

@@ -13,7 +13,7 @@ import { beginVerification } from './verification.js';
 
 /** How long a stopped twin waits before it is first tried again. */
 export const STOP_MS = 5000;
-/** Twins that all lose their positions at once share a plan that is this recent. */
+/** A plan this recent counts as fresh, so that twins which lose their positions together do not each plan again. */
 const FRESH_MS = 2000;
 
 const groupOf = (plan: DatedPlan | undefined, job: Job): Group | undefined =>
@@ -24,7 +24,7 @@ function twinsOf(plan: DatedPlan | undefined, job: Job): readonly TwinPlan[] {
   return twins.filter(({ id, name }) => id !== 0 && (job.kind === 'advance' || name === job.twin));
 }
 
-/** Gives the twins that it took on. */
+/** Runs the job with this plan, and returns the twins that it worked on. */
 async function runWith(lane: Lane, plan: DatedPlan, job: Job, started: number): Promise<readonly TwinPlan[]> {
   const [group, twins] = [groupOf(plan, job), twinsOf(plan, job)];
   const [twin] = twins;
@@ -35,7 +35,7 @@ async function runWith(lane: Lane, plan: DatedPlan, job: Job, started: number): 
   return twins;
 }
 
-/** Whatever would stop a twin may only mean that the plan is out of date, so a new one gets one more try. */
+/** An error that would stop a twin may come from an outdated plan, so the job is tried once more with a new plan. */
 async function runPlanned(lane: Lane, job: Job): Promise<readonly TwinPlan[]> {
   const started = Date.now();
   const plan = await lane.plan();
@@ -51,7 +51,7 @@ async function runPlanned(lane: Lane, job: Job): Promise<readonly TwinPlan[]> {
   }
 }
 
-/** The failure lies with this process's own settings or mappings. Another process may well be able to do the job. */
+/** Whether this process's own settings or mappings caused the failure, so that another process might do the job. */
 export function isOwnFault({ leads }: Lane, { code }: TwinsyncError): boolean {
   return code === 'MAPPINGS_DIFFER' || (!leads && /_(LOGIN_FAILED|CERTIFICATE)$/.test(code));
 }
@@ -66,7 +66,7 @@ export async function work(lane: Lane, job: Job, signal: AbortSignal): Promise<v
       twins.map(({ id }) => id),
     );
   } catch (thrown) {
-    // It rolled back, and whoever schedules next will find the work undone.
+    // The process is stopping. The job has rolled back, and the next scheduler will queue it again.
     if (signal.aborted) return;
     const error = asTwinsyncError(thrown);
     if (isOwnFault(lane, error)) throw error;
