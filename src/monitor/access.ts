@@ -14,14 +14,14 @@ export function isLoopback(address: string): boolean {
   return address === '::1' || (isIPv4(v4) && v4.startsWith('127.'));
 }
 
-/** The answer to a request that may not see the page or the metrics. */
+/** Returns the reply that refuses a request for the page or the metrics, or undefined if the request is allowed. */
 export function refusalOf(
   { host = '', authorization = '' }: IncomingHttpHeaders,
   boundTo: string,
   token: string | undefined,
 ): Reply | undefined {
   if (isLoopback(boundTo)) {
-    // A web page can point a name of its own at 127.0.0.1, but the browser then sends that name.
+    // This stops DNS rebinding: a site can point its own name at 127.0.0.1, but the Host header then shows that name.
     const name = host
       .toLowerCase()
       .replace(/:\d+$/, '')
@@ -38,7 +38,7 @@ export function refusalOf(
   };
 }
 
-/** Digests have one length, so the comparison does not tell the token's either. */
+/** Tokens are compared as digests of equal length, so that timing does not reveal the token's length. */
 function digest(text: string): Buffer {
   return createHash('sha256').update(text).digest();
 }

@@ -11,7 +11,7 @@ import { statusesOf, type TwinStatus } from './report.js';
 import { post, UndeliveredAlert } from './webhook.js';
 
 const LOOK_MS = 1000;
-/** After every attempt at one alert has failed. */
+/** How long to wait after all attempts to deliver an alert have failed. */
 const RETRY_MS = 30_000;
 const TROUBLES: readonly Trouble[] = ['stopped', 'lagging', 'parked'];
 
@@ -26,7 +26,10 @@ interface Alert {
   readonly parked?: number;
 }
 
-/** For a daemon. The target's own outage is kept in memory, since the state cannot be read then. */
+/**
+ * Sends a daemon's alerts until `signal` fires. Whether an outage of the target was announced is kept in memory, since
+ * the state cannot be read during one.
+ */
 export async function keepAlerting(
   pipeline: Pipeline,
   settings: Settings,
@@ -63,7 +66,7 @@ export async function keepAlerting(
   }
 }
 
-/** For a run that ends. What it cannot deliver, the next one does. */
+/** Sends the alerts of a `sync once`. An alert that cannot be delivered is left for the next run. */
 export async function alertOnce(pipeline: Pipeline, settings: Settings, signal: AbortSignal): Promise<void> {
   await tellChanges(pipeline, settings, signal).catch((thrown: unknown) => warnOf(pipeline, thrown, signal));
 }
@@ -98,7 +101,7 @@ async function tellChanges(pipeline: Pipeline, settings: Settings, signal: Abort
       }
 }
 
-/** Whether a trouble holds. Undefined while that cannot be told, which leaves things as they were. */
+/** Whether the twin has this trouble. Undefined means that it is not known yet, so no alert begins or ends. */
 function judge(
   trouble: Trouble,
   record: TwinRecord,
@@ -108,10 +111,10 @@ function judge(
 ): boolean | undefined {
   const { phase, lagSeconds, parked, scan } = status;
   if (phase === 'paused') return undefined;
-  // A new try clears a stop before it is known to work.
+  // A stop may be cleared for a new try that then fails, so only a success after the alert counts as recovery.
   if (trouble === 'stopped')
     return phase === 'stopped' || ((record.succeededAt ?? 0) > (earlier?.toldAt ?? 0) ? false : undefined);
-  // The rest of a scan may bring the parents that its rows wait for.
+  // Rows that are parked during a scan raise no alert yet, since the rest of the scan may bring their parents.
   if (trouble === 'parked') return parked > 0 && scan ? undefined : parked > 0;
   if (['stopped', 'held', 'copying'].includes(phase)) return undefined;
   return lagSeconds > expectedLagSeconds(record, tuning) + (alerts?.lagMs ?? 0) / 1000;
@@ -144,7 +147,7 @@ function send(
   alert: Alert,
   signal: AbortSignal,
 ): Promise<void> {
-  // Slack reads these three as markup, with which a table's name could call a whole channel.
+  // Slack reads &, < and > as markup. Unescaped, a table's name could notify a whole channel.
   const text = redact(`twinsync: ${alert.text}`)
     .replaceAll('&', '&amp;')
     .replaceAll('<', '&lt;')

@@ -10,11 +10,11 @@ export interface ParkedCause extends Problem {
   readonly tenant: string;
   readonly twin: string;
   readonly rows: number;
-  /** False where all of them only wait for other parked rows, and need nothing done. */
+  /** False if these rows only wait for other parked rows, and so need no fix of their own. */
   readonly isRoot: boolean;
   /** Rows of any twin that only wait for these. */
   readonly waiting: number;
-  /** What it is about, as far as that can be told. */
+  /** The constraint, fields and columns that the problem concerns, as far as its message shows. */
   readonly constraint: string | null;
   readonly fields: readonly string[];
   readonly columns: readonly string[];
@@ -23,7 +23,7 @@ export interface ParkedCause extends Problem {
 
 type Column = TwinDescription['outputs'][number]['columns'][number];
 
-/** Root causes first. `records` are all of a tenant's, since a row may wait for any twin. */
+/** Lists root causes first. `records` must hold all of a tenant's twins, since a row may wait for any twin. */
 export async function findCauses(db: Queryable, records: readonly TwinRecord[]): Promise<ParkedCause[]> {
   const troubled = new Map(records.flatMap((record) => (record.parked > 0 ? [[record.id, record]] : [])));
   if (troubled.size === 0) return [];
@@ -58,7 +58,7 @@ export async function findCauses(db: Queryable, records: readonly TwinRecord[]):
   return causes;
 }
 
-/** A problem is stored as its message, which names a field, a column, or a constraint that covers some. */
+/** Finds the columns at fault from the problem's message, which names a field, a column or a constraint. */
 function columnsBehind(
   { outputs }: TwinDescription,
   { code, message }: Problem,

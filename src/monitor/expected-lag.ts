@@ -3,7 +3,10 @@ import { CURSOR_POLLS } from '../runtime/agenda.js';
 import type { ResolvedTuning } from '../settings/types.js';
 import type { TwinRecord } from '../state/status.js';
 
-/** A twin stands still during a scan. A scan feed is as old as the start of the scan before the one under way. */
+/**
+ * The lag of a healthy twin. A scan's duration counts, because the twin takes no changes meanwhile. It counts twice for
+ * a scan feed, whose rows date from the start of the previous scan until the present one ends.
+ */
 export function expectedLagSeconds(
   record: TwinRecord,
   { pollIntervalMs, scanIntervalMs, given }: ResolvedTuning,

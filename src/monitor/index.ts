@@ -23,7 +23,7 @@ const canAdvance = ({ targetIsUp, schedulerIsUp, twins, advances }: Observation)
   targetIsUp && schedulerIsUp && twins.some(({ record }) => !record.problem && advances.has(record.id));
 
 export interface Monitor extends Listener {
-  /** Turns to the engine that has taken the place of the last one. */
+  /** Switches to the new engine after the mappings have been reloaded. */
   watch(engine: Engine): void;
 }
 

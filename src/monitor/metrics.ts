@@ -12,7 +12,7 @@ interface Sample {
   readonly suffix?: string;
 }
 
-/** Where there is no value there is no series. */
+/** A null or undefined reading produces no series. */
 type Reading = number | null | undefined | readonly Sample[];
 type Metric<Subject> = readonly [name: string, help: string, read: (subject: Subject) => Reading];
 
@@ -179,6 +179,6 @@ export function metricsText({ observations, queues }: Snapshot, tuning: Resolved
       [...queues].map(([target, depth]) => [{ target }, depth]),
     ),
   ];
-  // This is prom-client's way in for values that were counted elsewhere; its Histogram cannot be given buckets.
+  // The aggregator is how prom-client accepts values counted elsewhere. Its Histogram cannot take ready-made counts.
   return AggregatorRegistry.aggregate([all]).metrics();
 }

@@ -19,7 +19,7 @@ export interface ObservedTwin {
 export interface Observation {
   readonly tenant: string;
   readonly target: string;
-  /** If not, the twins are as they were last read, and their lag goes on from there. */
+  /** When false, `twins` holds the last records that could be read, with their lag still growing. */
   readonly targetIsUp: boolean;
   readonly schedulerIsUp: boolean;
   /** The ids of the twins that this daemon schedules. Others may be another project's. */
@@ -34,7 +34,7 @@ export interface Snapshot {
   readonly queues: ReadonlyMap<string, QueueDepth>;
 }
 
-/** The latest answer to a question that is never asked twice at once, so that a slow server gets no pile of them. */
+/** Keeps the latest answer to a query. Concurrent callers share one request, so none pile up on a slow server. */
 class Probe<Answer> {
   last: { readonly answer: Answer; readonly at: number } | undefined;
   failure: Problem | undefined;
@@ -42,7 +42,7 @@ class Probe<Answer> {
 
   constructor(private readonly ask: () => Promise<Answer>) {}
 
-  /** Whether there is a new answer in time. */
+  /** Asks again, and returns whether a new answer came within `PATIENCE_MS`. */
   async refresh(): Promise<boolean> {
     const before = this.last;
     this.asking ??= this.update().finally(() => (this.asking = undefined));
@@ -108,7 +108,7 @@ export class Observer {
   }
 
   private async queueDepths(): Promise<Map<string, QueueDepth>> {
-    // Asking a queue starts taking its jobs, which must wait until this process has begun to run them.
+    // Asking a queue for its depth also starts its worker, so it is asked only after its scheduler's first round.
     const started = this.tracks.filter(({ scheduler }) => scheduler.lastRoundAt !== undefined);
     const labels = new Map(started.map(({ queue, lane }) => [queue, lane.pipeline.target.label]));
     const asking = [...labels].map(async ([queue, label]): Promise<[string, QueueDepth][]> => {

@@ -41,11 +41,11 @@ export interface TwinStatus {
   readonly phase: Phase;
   readonly feed: FeedKind;
   readonly feedReason: string;
-  /** Since `syncedAt`, or since the twin was first seen. */
+  /** The time since `syncedAt`, or since the twin was first seen if that is null. */
   readonly lagSeconds: number;
   /** The target has everything that the feed showed at this moment. Null until the first copy ends. */
   readonly syncedAt: string | null;
-  /** Until the source discards changes that have not been read. Null where it never does. */
+  /** The time until the source discards changes that have not been read. Null if it never discards any. */
   readonly retentionLeftSeconds: number | null;
   readonly pausedAt: string | null;
   /** The scan under way. */
@@ -57,9 +57,9 @@ export interface TwinStatus {
     readonly rangesDone: number;
     readonly ranges: number;
   } | null;
-  /** Source rows, since the twin was first seen. */
+  /** Source rows read since the twin was first seen. */
   readonly read: number;
-  /** Target rows, since the twin was first seen. */
+  /** Target rows inserted, updated and deleted since the twin was first seen. */
   readonly inserted: number;
   readonly updated: number;
   readonly deleted: number;
@@ -94,12 +94,12 @@ export interface Failure extends Problem {
 const iso = (millis: number): string => new Date(millis).toISOString();
 const seconds = (millis: number): number => Math.max(0, Math.round(millis)) / 1000;
 
-/** The twins of one tenant and target, as they stand `ageMs` after the records were read if nothing has moved. */
+/** The statuses of one tenant's twins in one target. `ageMs` is the age of the records, and is added to the lag. */
 export function statusesOf(records: readonly TwinRecord[], ageMs = 0): TwinStatus[] {
   return records.map((record) => {
     const { description, scan, ranges, counts, problem, syncedAt } = record;
     const now = record.now + ageMs;
-    // A copy takes its position when it starts.
+    // A copy takes a new position when it starts, so the retention counts from then.
     const positionAt = Math.max(syncedAt ?? record.registeredAt, scan && isCopy(record) ? scan.startedAt : 0);
     const { retentionSeconds } = description;
     const retentionLeftSeconds =

@@ -46,7 +46,7 @@ export async function listen(
   if (!Number.isInteger(port) || port < 0 || port > 65_535) {
     throw new TwinsyncError('USAGE', `${port} is not a port.`, 'Give --port a whole number from 0 to 65535.');
   }
-  // Node would take an empty host for every address.
+  // Given an empty host, Node would listen on every address.
   if (host.trim() === '') {
     throw new TwinsyncError(
       'USAGE',

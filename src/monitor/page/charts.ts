@@ -23,7 +23,7 @@ export function captionOf(values: readonly number[], format: (value: number) => 
   return `peak ${format(Math.max(...values))} in ${duration(((values.length - 1) * SAMPLE_MS) / 1000)}`;
 }
 
-/** Joins series that all end now. */
+/** Combines series point by point. They are aligned at their ends, since all end at the present. */
 export function merged(
   all: readonly (readonly number[])[],
   join: (a: number, b: number) => number,

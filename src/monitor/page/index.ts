@@ -108,7 +108,7 @@ function queueNote(observations: readonly Observation[], { queues }: Snapshot): 
   return depths.length === 0 ? '' : `${counted(jobs, 'job')} in the queue`;
 }
 
-/** An outage gives every twin the same error, which is told once. */
+/** Shows one notice for each distinct message, since an outage gives every twin the same error. */
 function problems(
   observations: readonly Observation[],
   twins: readonly ShownTwin[],

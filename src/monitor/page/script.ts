@@ -1,4 +1,4 @@
-/** The little of the DOM that the script uses. TypeScript's own DOM library would apply to all the server's code. */
+/** The few DOM types that the script uses. TypeScript's own DOM library would apply to all the server's code too. */
 interface PageNode {
   readonly childNodes: ArrayLike<PageNode>;
   cloneNode(): PageNode;
@@ -19,8 +19,8 @@ declare const location: { readonly origin: string; readonly pathname: string; re
 declare const DOMParser: new () => { parseFromString(text: string, type: 'text/html'): Page };
 
 /**
- * Runs in the browser. Its source text is what is served, so it can use nothing from outside itself; nor can it
- * name an inner function, for which some compilers add a call to a helper.
+ * This function's source text is served to the browser, so it must use nothing else from this module. It must not
+ * contain a named function either, because some compilers wrap those in a call to a helper.
  */
 async function keepFresh(): Promise<never> {
   for (;;) {

@@ -150,7 +150,7 @@ function table(headings: readonly string[], rows: readonly Html[]): Html {
   </table>`;
 }
 
-/** Those that need attention come first. */
+/** Lists the twins that need attention first. */
 export function twinTable(twins: readonly ShownTwin[]): Html {
   const urgency = ({ status }: ShownTwin): number =>
     status.problem ? 2 : Number(status.parked + differingRows(status) > 0);
