@@ -20,7 +20,7 @@ import { closing, contextFor, type Context, type Options } from './context.js';
 export interface InitOptions extends Options {
   /** The folder to write to. Default: `./mappings`. */
   readonly mappings?: string;
-  /** Only these tables or views, or the tables that match a pattern such as `AR_*`. Default: every table. */
+  /** Only these tables or views. Each may be a pattern such as `AR_*`, or name its target: `SO_HDR=orders`. Default: every table. */
   readonly tables?: readonly string[];
   /** Names or patterns of tables to leave out. */
   readonly exclude?: readonly string[];
@@ -97,7 +97,7 @@ async function draft({ settings, logger }: Context, request: Request, signal?: A
   );
 }
 
-/** Holds what was just written against both databases, as `check` would. */
+/** Compares what was just written with both databases, as `check` would. */
 async function problemsIn(
   drafts: Drafts,
   { settings, logger }: Context,

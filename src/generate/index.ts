@@ -1,14 +1,13 @@
 import type { SourceForeignKey, SourceRelation } from '../source/types.js';
 import type { TargetTable } from '../target/index.js';
-import { labelOf } from '../target/sql.js';
-import { printable, some } from './code.js';
+import { printable } from './code.js';
 import { isOnHold, tableId, type Parent, type TwinDraft } from './drafts.js';
 import type { ExistingMappings } from './existing-mappings.js';
 import { Application } from './existing/application.js';
 import { pairTables } from './existing/pair-tables.js';
 import { leftBehindNote } from './left-behind.js';
 import { findMixins } from './mixins.js';
-import { inFile, notesOn, todoFor } from './notes.js';
+import { inFile, notesOn, todoFor, unpairedNote } from './notes.js';
 import { renderMixins, renderTwin } from './render.js';
 import type { Setting } from './setting.js';
 import { draftTwins, type Drafted, type Material } from './twins.js';
@@ -20,7 +19,7 @@ export interface Generated {
   /** Code, by file name. No name is one that the folder has. */
   readonly files: ReadonlyMap<string, string>;
   readonly twins: number;
-  /** The same, for others to refer to. */
+  /** The new twins, for later ones to refer to. */
   readonly parents: readonly Parent[];
   /** The files whose twins the target may not take as they are. */
   readonly toCheck: readonly string[];
@@ -41,7 +40,7 @@ export function generate(
   const application = new Application(targetTables, setting.ownTables);
   const filled = new Set(existing.tables.map(tableId));
   const free = application.tables.filter((table) => !filled.has(tableId(table)));
-  const pairs = pairTables(relations, setting.others ?? [], free, application);
+  const pairs = pairTables(relations, setting.others ?? [], free, application, setting.given);
   const { twins, left, identifiers, mixinsFile } = withParents({
     relations,
     pairs,
@@ -71,14 +70,7 @@ export function generate(
       ),
     ...notesOn(twins),
     ...leftBehindNote(left),
-    ...(unpaired.length > 0
-      ? [
-          `Not paired in the target: ${some(
-            unpaired.map((table) => labelOf(table.storedAs ?? table)),
-            20,
-          )}.`,
-        ]
-      : []),
+    ...unpairedNote(twins, unpaired),
   ];
   return {
     files,

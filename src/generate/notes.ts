@@ -1,3 +1,4 @@
+import type { TargetTable } from '../target/index.js';
 import { labelOf } from '../target/sql.js';
 import { some } from './code.js';
 import { isOnHold, readsOf, type TwinDraft } from './drafts.js';
@@ -32,6 +33,15 @@ export function notesOn(twins: readonly TwinDraft[]): string[] {
       ),
     ),
   ];
+}
+
+/** Names the target's tables that no twin fills, and says how to pair one with a twin that would make a new table. */
+export function unpairedNote(twins: readonly TwinDraft[], unpaired: readonly TargetTable[]): string[] {
+  if (unpaired.length === 0) return [];
+  const labels = unpaired.map((table) => labelOf(table.storedAs ?? table));
+  const fresh = twins.filter(({ paired }) => !paired).map(({ relation }) => relation.label);
+  const howToPair = `A sync creates new tables for ${some(fresh)}. If one belongs in a table of yours, delete its file and run: twinsync init SOURCE_TABLE=your_table`;
+  return [`Not paired in the target: ${some(labels, 20)}.`, ...(fresh.length > 0 ? [howToPair] : [])];
 }
 
 function onExistingTable(twin: TwinDraft): string[] {

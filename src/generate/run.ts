@@ -1,10 +1,14 @@
 import type { SourceInspector } from '../source/inspector.js';
 import type { SourceRelation } from '../source/types.js';
 import { printable } from './code.js';
+import { givenPairs } from './existing/given-pairs.js';
 import { Evidence, findHonouredKeys, generate, readExistingMappings, type Generated } from './index.js';
 import { selectRelations } from './select.js';
-import type { TargetView } from './target-view.js';
+import { NO_TARGET, type TargetView } from './target-view.js';
 import { updateTwins, type Updated } from './update/index.js';
+
+const WITHOUT_TARGET =
+  'TARGET_URL is not set, so these twins make new tables. To fill your own tables, set it, delete the files and run init again.';
 
 export interface Request {
   /** The mappings' folder. */
@@ -21,7 +25,7 @@ export interface Drafts extends Generated {
   readonly kept: readonly string[];
 }
 
-/** Asks both databases what it must know, and gives the files. It writes nothing. */
+/** Reads both databases, and gives the text of the files. It writes nothing. */
 export async function draftFiles(
   { dir, tables = [], exclude = [], zone, update = false }: Request,
   source: SourceInspector,
@@ -36,9 +40,9 @@ export async function draftFiles(
   const describe = async (each: SourceRelation): Promise<SourceRelation> =>
     each.kind !== 'table' && wanted.has(each) ? source.describe(each) : each;
   const catalog = listed.with(await Promise.all(listed.relations.map(describe)));
-  const { chosen, excluded, notes } = selectRelations(catalog, tables, exclude);
+  const { chosen, targets, excluded, notes } = selectRelations(catalog, tables, exclude);
   const existing = await readExistingMappings(dir, catalog, target.tables);
-  // Whoever has picked a few of an ERP's tables does not want the rest with every update.
+  // A user who has picked a few of an ERP's tables does not want twins for the rest with every update.
   const onlyUpdates = update && tables.length === 0;
   const fresh = new Set(onlyUpdates ? [] : chosen.filter((relation) => !existing.covered.has(relation)));
   const covered = (onlyUpdates ? catalog.relations : chosen).filter(
@@ -50,6 +54,7 @@ export async function draftFiles(
   const honoured = await findHonouredKeys(source, [...fresh, ...relations]);
   const setting = {
     ...{ zone, evidence, excluded, takenNames: target.takenNames, ownTables: target.ownTables },
+    given: givenPairs(targets, target.tables, existing),
     details: fresh.size > 0 ? await source.readDetails([...fresh]) : undefined,
     others: catalog.relations.filter(
       (each) => each.kind === 'table' && !fresh.has(each) && !existing.covered.has(each),
@@ -85,6 +90,7 @@ export async function draftFiles(
       ),
       ...updated.notes,
       ...generated.notes,
+      ...(target === NO_TARGET && generated.twins > 0 ? [WITHOUT_TARGET] : []),
       ...(isZoneUnused ? ['--zone reaches the twins that are already there only with --update.'] : []),
     ],
     todo: [...updated.todo, ...generated.todo],

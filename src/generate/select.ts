@@ -6,6 +6,8 @@ import { ifFound } from './existing-mappings.js';
 
 export interface Selected {
   readonly chosen: readonly SourceRelation[];
+  /** The target tables that the user named for some of them, as in `SO_HDR=orders`. */
+  readonly targets: ReadonlyMap<SourceRelation, string>;
   readonly excluded: ReadonlySet<SourceRelation>;
   readonly notes: readonly string[];
 }
@@ -31,7 +33,13 @@ export function selectRelations(
   exclude: readonly string[],
 ): Selected {
   const tables = catalog.relations.filter((each) => each.kind === 'table' && !isBookkeeping(tableOf(each)));
+  const targets = new Map<SourceRelation, string>();
   const find = (written: string): SourceRelation[] => {
+    const [, source, target] = /^(.+)=(.+)$/s.exec(written) ?? [];
+    if (source !== undefined && target !== undefined && !ifFound(() => catalog.relation(written))) {
+      targets.set(catalog.relation(source), target.trim());
+      return [catalog.relation(source)];
+    }
     if (!isPattern(written) || ifFound(() => catalog.relation(written))) return [catalog.relation(written)];
     const found = matching(tables, written);
     if (found.length > 0) return found;
@@ -57,5 +65,10 @@ export function selectRelations(
   if (chosen.length === 0)
     throw new TwinsyncError('USAGE', '--exclude leaves no table.', 'Exclude fewer tables, or name more.');
   const unused = exclusions.filter(({ found }) => found.length === 0);
-  return { chosen, excluded, notes: unused.map(({ written }) => `--exclude "${written}" matches no table.`) };
+  return {
+    chosen,
+    targets,
+    excluded,
+    notes: unused.map(({ written }) => `--exclude "${written}" matches no table.`),
+  };
 }

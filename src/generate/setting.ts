@@ -11,13 +11,15 @@ import { fullWordsOf, singular } from './existing/words.js';
 
 /** What is known beyond the two catalogs. Twins can be drafted without any of it. */
 export interface Setting {
-  /** That of the source's local times. */
+  /** The time zone of the source's local times. */
   readonly zone?: string;
+  /** The pairs of tables that the user gave. */
+  readonly given?: ReadonlyMap<SourceRelation, TargetTable>;
   readonly evidence?: Evidence;
   readonly details?: ReadonlyMap<SourceRelation, SourceDetails>;
   /** The source tables that were not asked for, and have no twin. */
   readonly others?: readonly SourceRelation[];
-  /** Those that must not get one, even if a reference needs it. */
+  /** The source tables that must not get a twin, even if a reference needs one. */
   readonly excluded?: ReadonlySet<SourceRelation>;
   /** The names of the target's types, indexes and sequences. */
   readonly takenNames?: readonly TableName[];

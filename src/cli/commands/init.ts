@@ -7,7 +7,7 @@ import type { Runner } from '../runner.js';
 
 const MOST_FILES = 40;
 const NEXT_STEPS = [
-  ['twinsync check', 'holds them against both databases'],
+  ['twinsync check', 'compares them with both databases'],
   ['twinsync sync once', 'copies the rows'],
 ];
 
@@ -16,7 +16,10 @@ export function addInit(program: Command, runner: Runner): void {
     .command('init')
     .summary("Write twins for the source's tables")
     .description("Write twins for the source's tables; only --update edits a file")
-    .argument('[table...]', 'Only these tables or views, or patterns with * and ? (default: every table)')
+    .argument(
+      '[table...]',
+      'Tables, views, patterns with * and ?, or pairs as SOURCE=target (default: every table)',
+    )
     .option('--exclude <pattern>', 'Leave these tables out; may be repeated', (pattern, all?: string[]) => [
       ...(all ?? []),
       pattern,
@@ -29,6 +32,7 @@ export function addInit(program: Command, runner: Runner): void {
         ['init', 'A twin for each table that has none'],
         ['init dbo.AR_CUST "[Order Details]"', 'For these two'],
         ['init "AR_*" --exclude "*_BAK"', 'By pattern'],
+        ['init SO_HDR=orders', 'Into a table of yours that has an unlike name'],
         ['init --zone Europe/Paris', 'For local times that go into timestamptz'],
         ['init --update', 'After the source has got new columns'],
       ),

@@ -71,15 +71,17 @@ function linkMark({ columns, foreignKeys }: SourceRelation | TargetTable): strin
 
 const AS_LINKS: TableRound = { one: linkMark, other: linkMark, guess: true };
 
-/** `others` get no twin now, but a table that bears one's name is not given to another on a guess. */
+/** `others` get no twin in this run. They are paired too, so that their tables are not given to a chosen one on a guess. */
 export function pairTables(
   chosen: readonly SourceRelation[],
   others: readonly SourceRelation[],
   tables: readonly TargetTable[],
   application: Application,
+  given: ReadonlyMap<SourceRelation, TargetTable> = new Map(),
 ): TablePairs {
-  const pairs = new Map<SourceRelation, Paired<TargetTable>>();
+  const pairs = new Map([...given].map(([relation, other]) => [relation, { other, guessed: false }]));
   const left = new Set(tables);
+  for (const table of given.values()) left.delete(table);
   for (const rounds of [BY_NAME, byLikeNames(application), [AS_LINKS]]) {
     for (const relations of [chosen, others]) {
       const unpaired = relations.filter((relation) => !pairs.has(relation));
