@@ -19,21 +19,23 @@ export interface CheckResult {
   readonly outcome: 'ready' | 'invalid' | 'failed';
   /** Errors first. */
   readonly findings: readonly CheckFinding[];
-  /** Those that answered. */
+  /** The sources that answered. */
   readonly sources: readonly CheckedSource[];
-  /** Those that could be held against their source. */
+  /** The twins whose source table and columns were found. */
   readonly twins: readonly CheckedTwin[];
   /** The statements that a sync would run, for each target that needs any. */
   readonly ddl: readonly {
     readonly tenant: string;
     readonly target: string;
     readonly statements: readonly string[];
+    /** The tables that those statements would create. */
+    readonly newTables: readonly string[];
   }[];
 }
 
 const REDIS_TIMEOUT_MS = 15_000;
 
-/** Holds the mappings against both databases and reports every problem at once. It writes nothing at all. */
+/** Compares the mappings with both databases and reports every problem at once. It writes nothing at all. */
 export async function check(options: Options = {}): Promise<CheckResult> {
   const { settings, logger } = await contextFor(options);
   const general: CheckFinding[] = [];
@@ -74,10 +76,11 @@ export async function check(options: Options = {}): Promise<CheckResult> {
       twins: results.flatMap(({ twins }) => twins),
       ddl: results
         .filter(({ statements }) => statements.length > 0)
-        .map(({ pipeline, statements }) => ({
+        .map(({ pipeline, statements, newTables }) => ({
           tenant: pipeline.tenant.name,
           target: pipeline.target.label,
           statements,
+          newTables,
         })),
     };
   });

@@ -1,4 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
+import { eastAsianWidth } from 'get-east-asian-width';
 import type { Paint } from './paint.js';
 
 /** A message with what to do about it. */
@@ -10,8 +11,6 @@ export interface Notice {
 
 export type Cell = string | number;
 type Values = Readonly<Record<string, string | null>>;
-
-const WIDE = /[\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\uff01-\uff60\u{1f300}-\u{3fffd}]/gu;
 
 export function digits(value: number): string {
   return String(Math.round(value)).replace(/\B(?=(\d{3})+$)/g, ',');
@@ -44,7 +43,7 @@ export function namedValues(values: Values): string {
     .join(', ');
 }
 
-/** By its key in the target, or failing that in the source. */
+/** Names a row by its key in the target, or failing that by its key in the source. */
 export function rowLabel({
   key,
   sourceKey,
@@ -92,12 +91,14 @@ export function notice(
   subject?: string,
 ): string {
   const colour = ({ error: 'red', warning: 'yellow', note: 'cyan' } as const)[level];
-  const about = subject && !message.startsWith(subject) ? `${subject}: ` : '';
+  const afterPlace = message.replace(/^.+?:\d+: /, '');
+  const about =
+    subject && ![message, afterPlace].some((text) => text.startsWith(subject)) ? `${subject}: ` : '';
   const title = paint(colour, `${level}${code ? ` ${code}` : ''}:`);
   return hanging(`${title} ${about}${message}${remedy ? `\n${remedy}` : ''}`, paint.width);
 }
 
-/** Items by what they have in common, in the order of first appearance. */
+/** Groups the items that have equal keys, in the order of first appearance. */
 export function grouped<Item>(items: readonly Item[], keyOf: (item: Item) => unknown): [Item, ...Item[]][] {
   const groups = new Map<string, [Item, ...Item[]]>();
   for (const item of items) {
@@ -113,15 +114,13 @@ export function some(names: readonly string[], most = 4): string {
   return `${names.slice(0, most - 1).join(', ')} and ${digits(names.length - most + 1)} more`;
 }
 
+/** The columns that a text takes on a terminal. Colours and combining accents take none, and wide characters two. */
 function widthOf(text: string): number {
-  return [
-    ...stripVTControlCharacters(text)
-      .replace(/\p{Mn}/gu, '')
-      .replace(WIDE, '..'),
-  ].length;
+  const characters = [...stripVTControlCharacters(text).replace(/\p{Mn}/gu, '')];
+  return characters.reduce((width, character) => width + eastAsianWidth(character.codePointAt(0) ?? 0), 0);
 }
 
-/** Lines of aligned columns. A column that holds a number is set to the right. */
+/** Lines of aligned columns, with numbers set to the right. With no borders or wrapping, this needs no table library. */
 export function columns(rows: readonly (readonly Cell[])[]): string[] {
   const texts = rows.map((row) =>
     row.map((cell) => (typeof cell === 'number' ? digits(cell) : oneLine(cell))),

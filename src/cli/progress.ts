@@ -63,7 +63,10 @@ export function plainLine(scan: Measured): string {
   return `${scan.label}: ${facts(scan).filter(Boolean).join(', ').trim()}`;
 }
 
-/** The scans that have begun come first. */
+/**
+ * One line for each scan, with those that have begun first. A progress library would take over the stream, which the
+ * bars share with redacted logs, and would estimate badly from counts that move a whole range at a time.
+ */
 export function bars(scans: readonly Measured[], most: number, paint: Paint): string[] {
   const shown = scans.toSorted((a, b) => Math.sign(b.rows) - Math.sign(a.rows)).slice(0, most);
   const rows = shown.map((scan) => {

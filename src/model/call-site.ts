@@ -1,10 +1,14 @@
 import { fileURLToPath } from 'node:url';
-
-export { shortPath } from '../common/short-path.js';
+import { shortPath } from '../common/short-path.js';
 
 export interface Place {
   readonly file: string;
   readonly line: number;
+}
+
+/** A place as a message names it, such as `mappings/sales.ts:12`. Undefined if the file is not known. */
+export function placeLabel({ file, line }: Partial<Place>): string | undefined {
+  return file && `${shortPath(file)}${line === undefined ? '' : `:${line}`}`;
 }
 
 /** The places that a stack trace, or a message of jiti's, names. Innermost first. */

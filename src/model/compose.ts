@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { didYouMean } from '../common/nearest.js';
 import {
+  isPlainObject,
   mixinIn,
   type Companion,
   type MixinDefinition,
@@ -55,6 +56,8 @@ export class Composition {
   private constructor(private readonly place: string) {}
 
   static ofTwin(twin: TwinDefinition): Composition {
+    if (isPlainObject(twin.name))
+      throw badMapping('A twin', 'its name is missing', "Give the name first: twin('Customer', { … }).");
     const composition = new Composition(expectText('A twin', 'its name', twin.name));
     composition.#addTwin(twin);
     return composition;

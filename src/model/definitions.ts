@@ -75,7 +75,9 @@ export interface TwinDefinition {
   /** The twin that this one extends. */
   readonly base?: TwinDefinition;
   readonly instance?: FamilyInstance;
+  /** Where `twin()` or `extend()` was called. */
   readonly file?: string;
+  readonly line?: number;
 }
 
 function tagged(value: unknown, tag: symbol): unknown {

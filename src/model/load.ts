@@ -5,20 +5,18 @@ import { messageOf, TwinsyncError } from '../common/errors.js';
 import { createImporter } from '../common/import-file.js';
 import { ImportError } from '../common/import/import-error.js';
 import type { Logger } from '../common/log.js';
-import { didYouMean } from '../common/nearest.js';
-import { placesIn, shortPath } from './call-site.js';
+import { shortPath } from '../common/short-path.js';
+import { placeLabel, placesIn } from './call-site.js';
 import { isPlainObject, mixinIn, twinIn } from './definitions.js';
-import { MODIFIERS } from './field.js';
 import { forgottenTwins, type MadeTwins, notingTwins } from './forgotten.js';
 import { specsOf } from './register.js';
+import { remedyFor } from './slips.js';
 import type { TwinSpec } from './spec.js';
-import { t } from './t.js';
 import type { AnyTwin } from './twin.js';
 
 const MAPPING = /\.[cm]?[jt]s$/;
 const NOT_A_MAPPING = /\.(?:d|test|spec|test-d)\.[cm]?[jt]s$|^\.|^(?:node_modules|__tests__)$/;
 const OWN_CODE = fileURLToPath(new URL('..', import.meta.url));
-const CORRECT_IT = 'Correct the file.';
 const EXPORT_IT = 'Write `export const` before it.';
 const RUN_INIT =
   'Run `twinsync init` to write mappings for your tables, or name their directory with --mappings.';
@@ -42,7 +40,7 @@ export async function loadMappings(dir: string, hashSecret?: string, logger?: Lo
   const names = specs.map(({ name }) => name);
   for (const { name, file, line } of forgottenTwins(made, names)) {
     if (!resolve(file).startsWith(root + sep)) continue;
-    const message = `${shortPath(file)}:${line}: ${name} is not exported, so it is not synced.`;
+    const message = `${placeLabel({ file, line })}: ${name} is not exported, so it is not synced.`;
     if (specs.length === 0) throw new TwinsyncError('MAPPING_INVALID', message, EXPORT_IT);
     logger?.warn({ remedy: EXPORT_IT }, message);
   }
@@ -100,12 +98,6 @@ function unloadable(root: string, file: string, thrown: unknown): TwinsyncError 
   const remedy =
     thrown instanceof TwinsyncError || thrown instanceof ImportError ? thrown.remedy : remedyFor(cause);
   return new TwinsyncError('MAPPING_INVALID', `${placeOf(root, file, thrown)}: ${cause}`, remedy);
-}
-
-/** A misspelt `t.text` or `.nullable` shows only as JavaScript's own error. */
-function remedyFor(cause: string): string {
-  const [, ofT, name] = /(^t)?\.(\w+) is not a function/.exec(cause) ?? [];
-  return name === undefined ? CORRECT_IT : didYouMean(name, ofT ? Object.keys(t) : MODIFIERS, CORRECT_IT);
 }
 
 function placeOf(root: string, file: string, thrown: unknown): string {

@@ -1,4 +1,5 @@
-import { shortPath } from './call-site.js';
+import { shortPath } from '../common/short-path.js';
+import { placeLabel } from './call-site.js';
 import { twinIn, type TwinDefinition } from './definitions.js';
 import { badMapping } from './faults.js';
 import { withFingerprints } from './fingerprint/fingerprinter.js';
@@ -67,6 +68,7 @@ function specOf(planner: Planner, twin: TwinDefinition, fingerprints: TwinFinger
   return {
     name: twin.name,
     file,
+    place: placeLabel(twin),
     ...settings,
     outputs: specs,
     fingerprint: fingerprints.ofTwin({ ...shared, outputs: new Map(parts.map((part) => [part.name, part])) }),
@@ -78,7 +80,7 @@ function specOf(planner: Planner, twin: TwinDefinition, fingerprints: TwinFinger
   };
 }
 
-/** Names are what the state is stored under. */
+/** The state is stored by name, so no two twins or parts may share one. */
 function assertNamesDiffer(twins: readonly TwinDefinition[]): void {
   const owners = new Map<string, TwinDefinition>();
   for (const twin of twins) {
@@ -87,7 +89,7 @@ function assertNamesDiffer(twins: readonly TwinDefinition[]): void {
       const other = owners.get(name);
       if (other) {
         within(twin, () => {
-          const where = other.file ? `, in ${shortPath(other.file)}` : '';
+          const where = other.file ? `, in ${placeLabel(other)}` : '';
           const remedy =
             twin.base && other.base ? 'Let one extension extend the other.' : 'Rename one of them.';
           throw badMapping(name, `another twin or part has this name${where}`, remedy);

@@ -1,5 +1,5 @@
 import { messageOf, TwinsyncError } from '../common/errors.js';
-import { shortPath } from './call-site.js';
+import { placeLabel } from './call-site.js';
 import { twinIn, type TwinDefinition } from './definitions.js';
 import { badMapping } from './faults.js';
 import { layoutOf } from './layout.js';
@@ -7,7 +7,7 @@ import { layoutOf } from './layout.js';
 const placed = new WeakSet<Error>();
 const parents = new WeakMap<object, TwinDefinition>();
 
-/** Runs work on one twin, and adds the twin's file to what goes wrong. */
+/** Runs work on one twin, and adds the twin's file and line to any error. */
 export function within<Result>(twin: TwinDefinition, work: () => Result): Result {
   try {
     return work();
@@ -17,11 +17,8 @@ export function within<Result>(twin: TwinDefinition, work: () => Result): Result
       thrown instanceof TwinsyncError
         ? thrown
         : badMapping(twin.name, `one of its functions threw: ${messageOf(thrown)}`, 'Correct the mapping.');
-    const error = new TwinsyncError(
-      code,
-      twin.file ? `${shortPath(twin.file)}: ${message}` : message,
-      remedy,
-    );
+    const place = placeLabel(twin);
+    const error = new TwinsyncError(code, place ? `${place}: ${message}` : message, remedy);
     placed.add(error);
     throw error;
   }

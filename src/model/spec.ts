@@ -218,6 +218,8 @@ export interface ChangeEvents<Row = Record<string, unknown>> {
 export interface TwinSpec {
   readonly name: string;
   readonly file?: string;
+  /** The file and line that define it, for messages. */
+  readonly place?: string;
   readonly source: { readonly table: string } | { readonly query: string };
   /** Source columns that identify a row, where the mapping declares them. */
   readonly sourceKey?: readonly string[];

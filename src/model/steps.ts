@@ -28,7 +28,7 @@ export type Operation = (value: unknown, onRepair: () => void) => unknown;
 /** What is known of a value between two modifiers. */
 export interface State {
   readonly kind: ValueKind;
-  /** It comes from the mapping's own code or literals, and has yet to be held against `kind`. */
+  /** It comes from the mapping's own code or literals, and has yet to be checked against `kind`. */
   readonly loose: boolean;
   readonly choices?: readonly string[];
 }
@@ -69,7 +69,7 @@ function typesOf(kind: ValueKind): readonly string[] {
   return [kind === 'boolean' ? 'boolean' : kind === 'binary' ? 'object' : 'string'];
 }
 
-/** Holds a loose value against its kind. */
+/** Checks that a value which the mapping's own code gave is of the field's kind. */
 export function conform(place: string, kind: ValueKind): Operation {
   const fit = FITS[kind];
   const types = typesOf(kind);
@@ -217,8 +217,12 @@ function planAs(place: string, kind: ValueKind, state: State): Planned {
   const operation: Operation = (value, onRepair) => {
     const converted = convert(value, onRepair);
     if (converted !== undefined) return converted;
-    const fault = `the value (${describeType(value)}) is not a valid ${kind}`;
-    throw badValue(place, fault, 'Correct the row in the source, or the steps before .as().');
+    const fault = `the value (${state.loose ? describeType(value) : `of kind ${state.kind}`}) is not a valid ${kind}`;
+    throw badValue(
+      place,
+      fault,
+      'Correct the row in the source, or make the value fit with .map(…) before .as().',
+    );
   };
   return [after, operation];
 }

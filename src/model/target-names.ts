@@ -68,13 +68,13 @@ export function parseSqlType(place: string, given: unknown): string {
 
 /** Postgres would cut long names silently, and two of them could become one. */
 export function assertNamesFit(specs: readonly TwinSpec[]): void {
-  const faults = specs.flatMap(({ file, outputs }) =>
+  const faults = specs.flatMap(({ place: definedAt, outputs }) =>
     outputs
       .flatMap(namesInOutput)
       .filter(([, name]) => Buffer.byteLength(name) > MOST_BYTES)
       .map(
         ([place, name]) =>
-          `${file ? `${file}: ` : ''}${place}: "${name}" has ${Buffer.byteLength(name)} bytes`,
+          `${definedAt ? `${definedAt}: ` : ''}${place}: "${name}" has ${Buffer.byteLength(name)} bytes`,
       ),
   );
   if (faults.length === 0) return;

@@ -86,7 +86,7 @@ function createTwin(name: string, options: Options, place: Place | undefined, ba
     options: snapshot(options),
     base,
     instance,
-    file: place?.file,
+    ...place,
   });
   noteTwin(definition, place);
   const extend = (more: Options): object =>

@@ -1,14 +1,17 @@
 import { TwinsyncError } from '../common/errors.js';
-import { didYouMean } from '../common/nearest.js';
+import { didYouMean, nearestName } from '../common/nearest.js';
 import type { FieldSpec, StampSpec, ValueSpec } from '../model/spec.js';
 import type { TargetColumn, TargetTable } from '../target/catalog.js';
 import { addColumn, addIndex, sameNames, type TableDesign } from '../target/ddl.js';
 import { canHold } from '../target/encoding.js';
 import { labelOf, quoteTable, quoteText } from '../target/sql.js';
 import type { Designer } from './design.js';
-import { columnsOf, keyColumnsOf } from './fields.js';
+import { columnsOf, fieldOf, keyColumnsOf } from './fields.js';
 import { hasPlainIndex, keyIndexOf } from './key-index.js';
 import type { Use } from './tables.js';
+
+/** The option of `timestamps()` that names each of its columns, by field. */
+const TIMESTAMPS_OPTIONS: Partial<Record<string, string>> = { createdAt: 'created', updatedAt: 'modified' };
 
 const mismatch = (message: string, remedy: string): TwinsyncError =>
   new TwinsyncError('TARGET_MISMATCH', message, remedy);
@@ -29,6 +32,8 @@ export function misfits(use: Use, designer: Designer): TwinsyncError[] {
   const table = designer.shapeOf(use.table);
   if (table.isView) return [mismatch(`${labelOf(table)} is not a table.`, 'Name a table as the target.')];
   const written = [...use.fields.flatMap(columnsOf), ...[output?.softDelete ?? []].flat()];
+  // A column that a missing one was probably meant to be is reported once, as that one's remedy.
+  const meant = written.flatMap((name) => likelyColumn(table, name, written) ?? []);
   const companions = (output?.companions ?? []).flatMap((companion) => {
     const design = designer.companion(use, companion);
     const shape = designer.shapeOf(design, () => design);
@@ -39,11 +44,11 @@ export function misfits(use: Use, designer: Designer): TwinsyncError[] {
     );
   });
   return [
-    ...missingColumns(table, written, () => designer.design(use.table)),
+    ...missingColumns(table, written, () => designer.design(use.table), use.fields),
     ...use.fields.flatMap((field) => unwritable(table, field)),
     // A filter may keep a value from ever being written.
     ...(output?.accepts ? [] : use.fields.flatMap((field) => missingLabels(table, field))),
-    ...(designer.tables.isOurs(table) ? [] : unfilled(table, use)),
+    ...(designer.tables.isOurs(table) ? [] : unfilled(table, use, meant)),
     ...missingKey(table, keyColumnsOf(use), use),
     ...unpartitioned(table, use),
     ...denials(table, use),
@@ -51,22 +56,47 @@ export function misfits(use: Use, designer: Designer): TwinsyncError[] {
   ];
 }
 
+/** For a name that the table lacks: the unmapped column whose name is like it, if there is one. */
+function likelyColumn(table: TargetTable, name: string, mapped: readonly string[]): string | undefined {
+  const has = table.columns.map((column) => column.name);
+  if (has.includes(name)) return undefined;
+  return nearestName(
+    name,
+    has.filter((other) => !mapped.includes(other)),
+  );
+}
+
 function missingColumns(
   table: TargetTable,
   names: readonly string[],
   design: () => TableDesign,
+  fields: readonly FieldSpec[] = [],
 ): TwinsyncError[] {
-  const has = table.columns.map(({ name }) => name);
   return [...new Set(names)]
-    .filter((name) => !has.includes(name))
+    .filter((name) => !table.columns.some((column) => column.name === name))
     .map((name) => {
-      const nearest = didYouMean(
-        name,
-        has.filter((other) => !names.includes(other)),
-      );
+      const correction = wayToRename(fieldOf(fields, name), likelyColumn(table, name, names));
       const add = addColumn(table, columnIn(design(), name));
-      return mismatch(`${labelOf(table)} has no column "${name}".`, `${nearest} To add it: ${add};`.trim());
+      return mismatch(
+        `${labelOf(table)} has no column "${name}".`,
+        `${correction} To add it: ${add};`.trim(),
+      );
     });
+}
+
+/** How to make a field fill the column `likely`, or what else the mapping could do about a column that is missing. */
+function wayToRename(field: FieldSpec | undefined, likely: string | undefined): string {
+  const question = likely === undefined ? '' : `Did you mean "${likely}"?`;
+  if (field === undefined) return question;
+  const option = field.is === 'stamp' && !field.make ? TIMESTAMPS_OPTIONS[field.name] : undefined;
+  if (option !== undefined) {
+    const write = `timestamps({ columns: { ${option}: ${likely === undefined ? 'false' : `'${likely}'`} } })`;
+    return likely === undefined ? `To do without it, write ${write}.` : `${question} Then write ${write}.`;
+  }
+  if (columnsOf(field).length > 1 || (field.is === 'stamp' && !field.make)) return question;
+  if (likely === undefined) return `If it has another name, add .column('…') to the field ${field.name}.`;
+  const forAll = likely === field.name ? ", or give the twin naming: 'preserve'" : '';
+  return `${question} Then add .column('${likely}') to the field ${field.name}${forAll}.`;
 }
 
 function unwritable(table: TargetTable, field: FieldSpec): TwinsyncError[] {
@@ -115,7 +145,7 @@ export function unfilledColumns(table: TargetTable, { fields, output }: Use): Ta
   );
 }
 
-/** Never a plain constant, which would overwrite what the application puts there later. */
+/** The remedy for a column that nothing fills. It offers no plain constant, which would undo the application's edits. */
 export function wayToFill({ name, type }: TargetColumn, { indexes }: TargetTable): string {
   if (
     indexes.some(({ unique, columns }) => unique && sameNames(columns, [name])) &&
@@ -127,14 +157,17 @@ export function wayToFill({ name, type }: TargetColumn, { indexes }: TargetTable
   return 'Map a field to it, give new rows a first value with t.constant(…).onInsert(), or give the column a default.';
 }
 
-function unfilled(table: TargetTable, use: Use): TwinsyncError[] {
+function unfilled(table: TargetTable, use: Use, meant: readonly string[]): TwinsyncError[] {
   // Whether a trigger fills a column shows only when it runs, so `check` merely warns.
-  return (table.hasInsertTrigger ? [] : unfilledColumns(table, use)).map((column) =>
-    mismatch(
-      `Column "${column.name}" of ${labelOf(table)} is NOT NULL, and nothing fills it.`,
-      wayToFill(column, table),
-    ),
-  );
+  const columns = table.hasInsertTrigger ? [] : unfilledColumns(table, use);
+  return columns
+    .filter(({ name }) => !meant.includes(name))
+    .map((column) =>
+      mismatch(
+        `Column "${column.name}" of ${labelOf(table)} is NOT NULL, and nothing fills it.`,
+        wayToFill(column, table),
+      ),
+    );
 }
 
 function missingKey(table: TargetTable, key: readonly string[], { output }: Use): TwinsyncError[] {

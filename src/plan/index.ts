@@ -36,7 +36,7 @@ export interface Draft extends Plan {
   readonly tables: Tables;
 }
 
-/** Holds twins against the target's catalog. Writes nothing. */
+/** Compares the twins with the target's catalog, and plans those that fit. Writes nothing. */
 export async function draftPlan(db: Queryable, inputs: PlanInputs, registry: Registry): Promise<Draft> {
   const { specs, sourced, tenant, seenAt } = inputs;
   const features = await readTargetFeatures(db);
@@ -91,6 +91,7 @@ export async function draftPlan(db: Queryable, inputs: PlanInputs, registry: Reg
   const idOf = ({ twin, output }: Use): number => registered.get(twin.name)?.outputs[output?.name ?? ''] ?? 0;
   relateOutputs([...outputs.values()], designer, idOf);
 
+  const places = new Map(specs.map(({ name, place }) => [name, place]));
   const groups = groupTwins(tables).map(({ members, parents }): Group => {
     const planned = members.flatMap((name) => twins.get(name) ?? []);
     markCycles(planned);
@@ -99,7 +100,9 @@ export async function draftPlan(db: Queryable, inputs: PlanInputs, registry: Reg
       members,
       parents,
       twins: planned,
-      findings: members.flatMap((twin) => distinct(errors.get(twin) ?? []).map((error) => ({ twin, error }))),
+      findings: members.flatMap((twin) =>
+        distinct(errors.get(twin) ?? []).map((error) => ({ twin, error, place: places.get(twin) })),
+      ),
       tables: new Map(members.map((name) => [name, changes.get(name) ?? []])),
     };
     return withFindings(group, []);

@@ -6,7 +6,7 @@ import type { FieldSpec, LookupSpec, TwinSpec } from '../model/spec.js';
 import type { ResolvedTuning, Tenant } from '../settings/types.js';
 import type { Source } from '../source/types.js';
 import type { Target } from '../target/connection.js';
-import { holdAgainstSource, type SourceOutcome } from './source-side.js';
+import { matchToSource, type SourceOutcome } from './source-side.js';
 
 /** One tenant's twins in one target database: the unit that is planned, and that fails alone. */
 export interface Pipeline {
@@ -49,7 +49,7 @@ export async function readSources({ specs, sources }: Pipeline): Promise<Map<str
     names.map(async (name) => {
       const own = specs.filter((spec) => spec.sourceDatabase === name);
       try {
-        return [...(await holdAgainstSource(sourceNamed(sources, name), own))];
+        return [...(await matchToSource(sourceNamed(sources, name), own))];
       } catch (thrown) {
         const error = asTwinsyncError(thrown);
         if (names.length === 1 || reactionTo(error) === 'fix') throw error;

@@ -11,12 +11,12 @@ import { sameNames } from '../target/ddl.js';
 import { type Found, findRelations, type Home, unlessPassing } from './source-relations.js';
 import { followForeignKeys, type KeyOrders } from './foreign-keys.js';
 
-/** A twin held against its source. */
+/** A twin whose table, columns and feed have been found in its source. */
 export interface SourcedTwin {
   readonly spec: TwinSpec;
   readonly source: Source;
   readonly identity: SyncedWith['source'];
-  /** The session's, in which views are read. */
+  /** The language of the session, in which views are read. */
   readonly language: string;
   readonly selection: Selection;
   readonly keyIsDeclared: boolean;
@@ -24,7 +24,7 @@ export interface SourcedTwin {
   readonly feed: Feed;
   /** The folded, packed key of a row or of a key. */
   readonly keyOf: (row: SourceRow) => string;
-  /** For all the twins of its source database. */
+  /** Shared by all the twins of its source database. */
   readonly keyOrders: KeyOrders;
 }
 
@@ -43,18 +43,18 @@ export function noting<Result>(errors: TwinsyncError[], step: () => Result): Res
 export const isKeyless = (spec: TwinSpec): boolean => spec.outputs.some((output) => output.key.length === 0);
 
 /** Reads each database's catalog once for all of a source's twins. Throws where the source itself fails. */
-export async function holdAgainstSource(
+export async function matchToSource(
   source: Source,
   specs: readonly TwinSpec[],
 ): Promise<Map<string, SourceOutcome>> {
   const { found, failed } = await findRelations(source, specs);
   const outcomes = new Map<string, SourceOutcome>([...failed].map(([name, error]) => [name, [error]]));
   for (const [home, own] of groupBy(found, (one) => one.home))
-    for (const [name, outcome] of await holdAgainstDatabase(home, own)) outcomes.set(name, outcome);
+    for (const [name, outcome] of await matchToDatabase(home, own)) outcomes.set(name, outcome);
   return outcomes;
 }
 
-async function holdAgainstDatabase(
+async function matchToDatabase(
   { source, identity, language, catalog }: Home,
   twins: readonly Found[],
 ): Promise<Map<string, SourceOutcome>> {
@@ -144,7 +144,7 @@ function select(
   };
 }
 
-/** The declared one, else the table's own. A view or a query has none, so there the twin's key declares it. */
+/** The mapping's `sourceKey`, or else the table's own key. A view or a query has none, so there the twin's key stands in. */
 function sourceKeyOf(spec: TwinSpec, relation: SourceRelation): readonly string[] {
   if (isKeyless(spec)) {
     if (spec.outputs.every((output) => output.key.length === 0)) return [];

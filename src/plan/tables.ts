@@ -10,7 +10,7 @@ import { columnsOf, keyColumnsOf } from './fields.js';
 /** An output or a lookup, as a user of a table. */
 export interface Use {
   readonly twin: TwinSpec;
-  /** Absent where the twin could not be held against its source. */
+  /** Absent if the twin does not fit its source. */
   readonly locate?: Locate;
   readonly table: TableName;
   readonly key: readonly string[];
@@ -24,7 +24,7 @@ export function tenantSchema(schema: string, tenants: string | undefined): strin
   return schema === 'public' ? tenants : `${tenants}_${schema}`;
 }
 
-/** The target's tables, and who uses each. Names given to it are the mapping's, or those that it gave out. */
+/** The target's tables, and who uses each. `place` turns a mapping's table name into the tenant's. */
 export class Tables {
   readonly uses: Use[] = [];
   private readonly usesByTable = new Map<string, Use[]>();

@@ -10,6 +10,7 @@ import { labelOf } from '../target/sql.js';
 import type { Designer } from './design.js';
 import type { PlanningContext } from './finders.js';
 import { misfits } from './fit.js';
+import { lookalikeWarnings } from './lookalikes.js';
 import { planOutput } from './output.js';
 import { shortCutsFor } from './short-cuts.js';
 import { noting, type SourcedTwin } from './source-side.js';
@@ -32,7 +33,7 @@ export function mappingHashOf(spec: TwinSpec): string {
   return hashOf([name, fingerprint, feed, onBadRow, adopt, renames, ...more]);
 }
 
-/** Notes what is wrong in `errors`, and then gives no plan. */
+/** Gives undefined if the twin does not fit its target, and adds the reasons to `errors`. */
 export function planTwin(
   context: TwinContext,
   sourced: SourcedTwin,
@@ -86,6 +87,7 @@ export function planTwin(
     warnings: [
       ...feed.warnings,
       ...(was ? newColumns(sourced, was) : []),
+      ...lookalikeWarnings(designer.tables, spec.name),
       ...narrowColumns(designer, spec),
       ...exposedKeys(sourced),
     ],
@@ -107,8 +109,8 @@ export function planTwin(
 }
 
 /**
- * The owners of its tables, whose sources say when two keys are one, and the parents that it cannot find in their
- * tables alone: those that are new, and those that it finds by their source keys.
+ * The twins without which this one cannot run. These are the other owners of its tables, whose sources decide when two
+ * keys are equal, and the parents that have never run or that it finds by their source keys.
  */
 function needsOf(
   { designer: { tables }, registered }: TwinContext,
@@ -144,7 +146,7 @@ function exposedKeys({ spec, selection, locate }: SourcedTwin): Warning[] {
     }));
 }
 
-/** Columns of twinsync's own tables that it would widen, if nothing of the application's stood on them. */
+/** Warns of columns in twinsync's own tables that should be widened, but cannot be because a view or the like uses them. */
 function narrowColumns(designer: Designer, spec: TwinSpec): Warning[] {
   const { tables } = designer;
   return tables.usesOf(spec.name).flatMap((use) => {

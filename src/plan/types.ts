@@ -133,6 +133,8 @@ export interface TwinPlan {
 export interface Finding {
   readonly twin: string;
   readonly error: TwinsyncError;
+  /** The twin's file and line, if they are known. */
+  readonly place?: string;
 }
 
 /** Twins that advance together. */

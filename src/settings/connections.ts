@@ -55,7 +55,7 @@ export class Connections {
     );
   }
 
-  /** False where it rests on a variable or a shared connection that is not set. */
+  /** False if the connection needs a variable or a shared connection that is not set. */
   async isPresent(connection: Connection, shared: Located | undefined): Promise<boolean> {
     if (typeof connection === 'string' || connection.file !== undefined) return true;
     return Boolean(connection.env === undefined ? shared : await this.variables.secret(connection.env));
@@ -71,6 +71,13 @@ export class Connections {
     }
     if (text.includes('\uFFFD')) {
       throw invalid(`${origin} has a character in an unknown code page.`, 'Save the file as UTF-8.');
+    }
+    const [, variable] = /^["']?\$\{?([A-Z_][A-Z\d_]*)\}?["']?$/.exec(text) ?? [];
+    if (variable !== undefined) {
+      throw invalid(
+        `${origin} refers to the variable ${variable}, but twinsync does not expand variables.`,
+        `Give the connection string itself, or write { env: '${variable}' } for it in twinsync.config.ts.`,
+      );
     }
     // `docker run --env-file` and cmd.exe leave the quotes on.
     return parser(text.replace(/^(["'])(.*)\1$/s, '$2'), {

@@ -103,13 +103,15 @@ function chosenNames(wanted: readonly string[], known: readonly string[]): (name
 function missing(side: Side, tenant: string, inFile: readonly string[]): Error {
   const { variable, example } = SIDES[side];
   const near = inFile.find((name) => name !== variable && distance(name, variable) <= 2);
+  const howToSet =
+    side === 'target' && inFile.includes('DATABASE_URL')
+      ? "Give it the value of DATABASE_URL, or write target: { env: 'DATABASE_URL' } in twinsync.config.ts."
+      : `Set it in the environment, or in a file .env in the folder where you run twinsync: ${variable}=${example}`;
   return invalid(
     tenant === ''
       ? `${variable} is not set.`
       : `Tenant "${tenant}" has no ${side}, and ${variable} is not set.`,
-    near === undefined
-      ? `Set it in the environment or in .env, like this: ${variable}=${example}`
-      : `.env sets ${near}. ${didYouMean(near, [variable])}`,
+    near === undefined ? howToSet : `.env sets ${near}. ${didYouMean(near, [variable])}`,
   );
 }
 

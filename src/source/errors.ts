@@ -68,12 +68,14 @@ const NO_INSTANCE: Verdict = {
 const DENIED: Verdict = {
   code: 'SOURCE_DENIED',
   says: 'denied a read',
-  remedy: 'Have the permission granted to the login. "twinsync check" prints the T-SQL.',
+  remedy:
+    'Have a DBA grant that permission to the login. A view or a query may also need it on the tables that it reads.',
 };
 const CHANGED: Verdict = {
   code: 'SOURCE_SCHEMA_CHANGED',
-  says: 'no longer has the expected shape',
-  remedy: 'Run "twinsync check", and bring the mapping into line with the source.',
+  says: 'does not have what was asked for',
+  remedy:
+    'If the source has just been altered, run the command again. Otherwise correct the view, query or where that names it.',
 };
 const FAILED: Verdict = {
   code: 'SOURCE_FAILED',
@@ -114,7 +116,8 @@ const COMPILE_ERRORS = new Set([102, 105, 156, 195, 209, 1033, 4104, 4121, 4145,
 export function readFailure(thrown: unknown, label: string): TwinsyncError {
   if (thrown instanceof TwinsyncError) return thrown;
   if (thrown instanceof MalformedResult) return failure(GARBLED, label, `${thrown.message}.`);
-  if (thrown instanceof UnexpectedType) return failure(CHANGED, label, `it sent ${thrown.message}.`);
+  if (thrown instanceof UnexpectedType)
+    return failure({ ...CHANGED, says: 'has changed' }, label, `it sent ${thrown.message}.`);
   const [cause] = detailsOf(thrown).precedingErrors ?? [];
   if (cause) return readFailure(cause, label);
   const { number, code, class: severity = 0 } = detailsOf(thrown);

@@ -34,6 +34,7 @@ export function catalogOf(relations: readonly SourceRelation[], rules: NamingRul
       const schemas = schema === undefined ? [rules.defaultSchema, 'dbo'] : [unquote(schema)];
       const [found] = schemas.flatMap((one) => byPlace.get(place(one, unquote(name))) ?? []);
       if (found) return found;
+      if (/^\s*(SELECT|WITH)\s/i.test(written)) throw queryAsName();
       if (name === '' && written.includes('.')) throw elsewhereMissing(written);
       const wanted = `${schemas[0] ?? ''}.${unquote(name)}`;
       const elsewhere = relations.find(
@@ -52,6 +53,14 @@ export function catalogOf(relations: readonly SourceRelation[], rules: NamingRul
     column: (relation, written) => findColumn(relation, written, rules.ignoresCase),
     with: (others) => catalogOf(others, rules),
   };
+}
+
+function queryAsName(): TwinsyncError {
+  return new TwinsyncError(
+    'SOURCE_TABLE_MISSING',
+    'The name of a table or view is needed here, but this looks like a query.',
+    "In a twin, write source: { query: 'SELECT …' }.",
+  );
 }
 
 function elsewhereMissing(written: string): TwinsyncError {

@@ -50,6 +50,6 @@ function changed(message: string): TwinsyncError {
   return new TwinsyncError(
     'SOURCE_SCHEMA_CHANGED',
     message,
-    'Run "twinsync check", bring the mapping and the target into line with the source, and start again.',
+    'The source was altered during the read. Run the command again; it goes on if the mapping still fits.',
   );
 }

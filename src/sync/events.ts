@@ -1,6 +1,6 @@
 import { reactionTo, TwinsyncError } from '../common/errors.js';
 import { within } from '../common/time.js';
-import { placesIn, shortPath } from '../model/call-site.js';
+import { placeLabel, placesIn } from '../model/call-site.js';
 import type { ChangeEvents, RowChange } from '../model/spec.js';
 import type { OutputPlan, TwinPlan } from '../plan/types.js';
 import { type EventField, noteTouched, takeChanges } from '../state/touched.js';
@@ -110,5 +110,5 @@ function hookFailed(thrown: unknown): TwinsyncError {
 function placeOf(thrown: unknown): string {
   const frames = thrown instanceof Error ? (thrown.stack ?? '').slice(String(thrown).length) : '';
   const place = placesIn(frames).find(({ file }) => !file.includes('node_modules'));
-  return place ? ` at ${shortPath(place.file)}:${place.line}` : '';
+  return place ? ` at ${placeLabel(place)}` : '';
 }

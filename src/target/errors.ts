@@ -50,6 +50,14 @@ const noPartition: Rule = {
   remedy: 'Create a partition for its values, or a DEFAULT partition, and run `twinsync parked retry`.',
 };
 
+const notALabel: Rule = {
+  code: 'VALUE_INVALID',
+  // The server's message names the type, and then quotes the value.
+  says: ({ message }) =>
+    `A value is not a label of ${/^invalid input value for (enum .+?): "/.exec(message)?.[1] ?? "its column's enum"}.`,
+  remedy: "Translate the source's codes with .oneOf(…), or add the label with ALTER TYPE … ADD VALUE.",
+};
+
 /** By SQLSTATE, or else by its class. */
 const RULES: Record<string, Rule> = {
   '08': unreachable,
@@ -66,7 +74,7 @@ const RULES: Record<string, Rule> = {
   '23503': broken('foreign key', 'Supply the row that it refers to, or correct it in the source.'),
   '23505': broken(
     'unique constraint',
-    'Correct the duplicate. If rows swap their values, the constraint must be DEFERRABLE.',
+    "Correct the duplicate, or add .nullIf('') if it is a blank. If rows swap their values, the constraint must be DEFERRABLE.",
   ),
   '23514': broken('check constraint'),
   '25006': { ...unreachable, remedy: 'Point TARGET_URL at the primary server.' },
@@ -106,6 +114,7 @@ function ruleFor(error: pg.DatabaseError): Rule {
   if (isRaisedByApplication(error)) return byTrigger;
   if (error.code === '42501' && error.routine === 'ExecWithCheckOptions') return byPolicy;
   if (error.code === '23514' && error.routine === 'ExecFindPartition') return noPartition;
+  if (error.code === '22P02' && /^enum_(in|recv)$/.test(error.routine ?? '')) return notALabel;
   const state = isBadShape(error) ? '22' : (error.code ?? '');
   return RULES[state] ?? RULES[state.slice(0, 2)] ?? OTHERWISE;
 }

@@ -93,16 +93,19 @@ test('files may await at their top level', async () => {
 
 test.each([
   [{ 'a.ts': "export * from './b.js';", 'b.ts': `${HEAD}\nconst x = {;` }, /^b\.ts:3: Unexpected token/],
-  [{ 'a.ts': `${HEAD}\nexport const x = t.string('A');` }, /^a\.ts:3: t\.string is not a function/],
+  [{ 'a.ts': `${HEAD}\nexport const x = t.string('A');` }, /^a\.ts:3: t\.string is not a function.*The fields are .*text/],
   [{ 'a.ts': "\nimport './gone.js';" }, /^a\.ts:2: Cannot find module '\.\/gone\.js'/],
   [{ 'a.ts': "throw 'no';" }, /^a\.ts: no/],
-  [{ 'a.ts': "export * from './b.js';", 'b.ts': file('B', "n: t.int('N').trim()") }, /^b\.ts: B\.n: /],
-  [{ 'a.ts': file('A', "b: t.ref(() => B, 'B')") }, /^a\.ts: A\.b: .*B is not defined/],
-  [{ 'a.ts': file('A'), 'b.ts': file('A') }, /^b\.ts: A: another twin .* in a\.ts/],
+  [{ 'a.ts': "export * from './b.js';", 'b.ts': file('B', "n: t.int('N').trim()") }, /^b\.ts:2: B\.n: /],
+  [{ 'a.ts': file('A', "b: t.ref(() => B, 'B')") }, /^a\.ts:2: A\.b: .*B is not defined/],
+  [{ 'a.ts': file('A'), 'b.ts': file('A') }, /^b\.ts:2: A: another twin .* in a\.ts:2/],
   [{}, /twinsync init/],
   [{ 'a.ts': `${HEAD}const A = ${declare('A')};` }, /^a\.ts:2: A is not exported.*export const/],
   [{ 'a.ts': `${HEAD}t.text('A').nulable();` }, /^a\.ts:2: .*Did you mean "nullable"/],
   [{ 'a.ts': `${HEAD}t.txt('A');` }, /^a\.ts:2: .*Did you mean "text"/],
+  [{ 'a.ts': `${HEAD}t.text('A').optional();` }, /^a\.ts:2: .*The modifiers are .*nullable/],
+  [{ 'a.ts': `${HEAD}surrogateId();` }, /^a\.ts:2: .*import \{ surrogateId \} from 'twinsync'/],
+  [{ 'a.ts': `${HEAD}export const A = twin({ source: 'A' });` }, /^a\.ts:2: .*Give the name first/],
 ])('a broken mapping is one line that names its place (%#)', async (files, expected) => {
   const fault = await failureOf(files);
   expect(fault).toMatch(expected);

@@ -82,8 +82,8 @@ test.each([
   [{ filter: async () => true }, /async/],
   [{ symmetric: ['id', 'custNo'] }, /two fields of the key/],
   [{ symmetric: ['id', 'custNo'], key: ['id', 'custNo'] }, /symmetric fields differ/],
-])('a wrong option is refused with file and twin (%#)', (options, expected) => {
-  expect(failure(() => outputOf(options))).toMatch(/^MAPPING_INVALID \S*twin\.test\.ts: SalesLine/);
+])('a wrong option is refused with file, line and twin (%#)', (options, expected) => {
+  expect(failure(() => outputOf(options))).toMatch(/^MAPPING_INVALID \S*twin\.test\.ts:\d+: SalesLine/);
   expect(failure(() => outputOf(options))).toMatch(expected);
 });
 

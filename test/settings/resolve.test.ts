@@ -89,6 +89,11 @@ describe('.env', () => {
     ['\nSOURCE_URL="mssql://u:pw@e', /line 2 of .env is not closed/],
     ['source_url=mssql://u:pw@e', /Did you mean "SOURCE_URL"/],
     ['SOURCE_ULR=mssql://u:pw@e', /SOURCE_ULR. Did you mean "SOURCE_URL"/],
+    ['SOURCE_URL="${ERP_URL}"', /does not expand variables.*\{ env: 'ERP_URL' \}/],
+    [
+      'SOURCE_URL=mssql://u:pw@e\nDATABASE_URL=postgres://a@pg/d',
+      /TARGET_URL is not set.*value of DATABASE_URL/,
+    ],
     [Buffer.from(line, 'latin1'), /Save the file as UTF-8/],
     ['A='.padEnd(1_100_000, 'x'), /limit of 1 MB/],
   ])('refusal %#', async (content, reason) => {

@@ -1,17 +1,19 @@
 import type { Command } from 'commander';
 import type { CheckResult } from '../../api/check.js';
 import { adviceOn } from '../../source/feeds/advice.js';
-import { counted, grouped, hanging, indent, paragraphs, table, twinLabel } from '../format.js';
+import { counted, grouped, hanging, indent, paragraphs, some, table, twinLabel } from '../format.js';
 import { examples } from '../help.js';
 import type { Paint } from '../paint.js';
 import { EXIT, type Runner } from '../runner.js';
 import { feedReasons, twinNotices, whichTwins } from '../twin-notices.js';
 
+const MOST_TABLES = 10;
+
 export function addCheck(program: Command, runner: Runner): void {
   program
     .command('check')
-    .summary('Hold the mappings against both databases')
-    .description('Hold the mappings against both databases, report every problem, and write nothing')
+    .summary('Compare the mappings with both databases')
+    .description('Compare the mappings with both databases, report every problem, and write nothing')
     .addHelpText('after', examples(['check', 'Also prints the T-SQL that would enable a better feed']))
     .action((_flags: unknown, command: Command) =>
       runner.report(command, { text, exitCode }, async (options) => {
@@ -30,7 +32,6 @@ function text({ outcome, findings, sources, twins, ddl }: CheckResult, paint: Pa
     findings.filter((one) => one.severity === severity);
   const [warnings, errors] = [of('warning'), of('error')];
   const tally = `${counted(errors.length, 'error')}, ${counted(warnings.length, 'warning')}.`;
-  const statements = ddl.flatMap((one) => one.statements).length;
   return paragraphs(
     sources
       .map(
@@ -46,11 +47,21 @@ function text({ outcome, findings, sources, twins, ddl }: CheckResult, paint: Pa
     feedReasons(twins, paint),
     guarantees(twins, paint),
     ...upgrades(twins, paint),
-    statements > 0 &&
-      `A sync would run ${counted(statements, 'statement')} of DDL. To see it: twinsync sync once --dry-run`,
+    ddlSummary(ddl, paint),
     twinNotices('warning', warnings, (finding) => [finding], paint),
     twinNotices('error', errors, (finding) => [finding], paint),
     `${outcome === 'ready' ? paint('green', 'Ready to sync:') : paint('red', 'Not ready:')} ${tally}`,
+  );
+}
+
+function ddlSummary(ddl: CheckResult['ddl'], paint: Paint): string {
+  const statements = ddl.flatMap((one) => one.statements).length;
+  const newTables = ddl.flatMap((one) => one.newTables);
+  if (statements === 0) return '';
+  const created = newTables.length > 0 ? `, and create ${some(newTables, MOST_TABLES)}` : '';
+  return hanging(
+    `A sync would run ${counted(statements, 'statement')} of DDL${created}. To see it: twinsync sync once --dry-run`,
+    paint.width,
   );
 }
 

@@ -77,7 +77,7 @@ function causeText(cause: ParkedList['causes'][number], rows: ParkedList['rows']
   const lines = [
     `${paint('bold', twinLabel(cause))}: ${counted(cause.rows, 'row')}, ${paint('yellow', code)}`,
     message,
-    isRoot ? cause.remedy : 'They only wait for other parked rows, and follow once those are mended.',
+    isRoot ? cause.remedy : 'This only follows from other parked rows, and ends once those are mended.',
     subjectOf(cause) && `About: ${subjectOf(cause)}.`,
     waiting > 0 && `${counted(waiting, 'other row only waits', 'other rows only wait')} for these.`,
   ];

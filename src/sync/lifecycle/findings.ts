@@ -1,4 +1,5 @@
 import { asTwinsyncError, reactionTo, TwinsyncError } from '../../common/errors.js';
+import { describeFinding } from '../../plan/findings.js';
 import type { Pipeline } from '../../plan/pipeline.js';
 import type { Finding, Group } from '../../plan/types.js';
 import { isEdited } from './decide.js';
@@ -6,15 +7,15 @@ import type { Survey } from './survey.js';
 
 /** One error for several findings, which are then listed with their own remedies. */
 export function errorFor(findings: readonly Finding[]): TwinsyncError {
-  const told = ({ twin, error }: Finding): string =>
-    /^SOURCE_(UNREACHABLE|LOGIN)/.test(error.code) || error.message.includes(`${twin}.`)
-      ? error.message
-      : `${twin}: ${error.message}`;
-  const [first, ...more] = [...new Map(findings.map((finding) => [told(finding), finding])).values()];
+  const [first, ...more] = [
+    ...new Map(findings.map((finding) => [describeFinding(finding), finding])).values(),
+  ];
   if (!first) throw new Error('There is no finding to report.');
   if (more.length === 0)
-    return new TwinsyncError(first.error.code, told(first), first.error.remedy, { cause: first.error });
-  const lines = [first, ...more].map((finding) => `- ${told(finding)} ${finding.error.remedy}`);
+    return new TwinsyncError(first.error.code, describeFinding(first), first.error.remedy, {
+      cause: first.error,
+    });
+  const lines = [first, ...more].map((finding) => `- ${describeFinding(finding)} ${finding.error.remedy}`);
   return new TwinsyncError(
     first.error.code,
     `${lines.length} problems:\n${lines.join('\n')}`,
@@ -22,7 +23,7 @@ export function errorFor(findings: readonly Finding[]): TwinsyncError {
   );
 }
 
-/** By twin, why it cannot run. */
+/** For each twin that cannot run, the error that says why. */
 export function errorsByTwin({ findings }: Group): Map<string, TwinsyncError> {
   const twins = new Set(findings.map(({ twin }) => twin));
   return new Map(
@@ -30,7 +31,7 @@ export function errorsByTwin({ findings }: Group): Map<string, TwinsyncError> {
   );
 }
 
-/** For twins that have never been synced: declared source keys that repeat, which only the rows can show. */
+/** Finds declared source keys that repeat, in twins that have never been synced. This takes a query on the rows. */
 export async function findRepeatedKeys({ registry }: Survey, groups: readonly Group[]): Promise<Finding[]> {
   const findings: Finding[] = [];
   const synced = new Set(registry.twins.flatMap(({ name, syncedWith }) => (syncedWith ? [name] : [])));
@@ -53,7 +54,7 @@ export function editedTwins({ specs }: Pipeline, { registry }: Survey): Set<stri
   return new Set(edited.map(({ name }) => name));
 }
 
-/** Throws the problems of new or edited twins. One that has befallen a synced twin only stops that twin. */
+/** Throws the problems of new or edited twins. A problem of an unchanged twin stops only that twin. */
 export async function assertCanStart(
   pipeline: Pipeline,
   plan: Survey,

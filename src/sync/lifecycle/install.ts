@@ -1,6 +1,7 @@
 import { Gate } from '../../common/gate.js';
 import { withFindings } from '../../plan/groups.js';
 import { type PlanInputs, tablesOf } from '../../plan/index.js';
+import { lookalikeWarnings } from '../../plan/lookalikes.js';
 import type { Pipeline } from '../../plan/pipeline.js';
 import type { Finding, Group, Plan } from '../../plan/types.js';
 import { migrate, STATE_FORMAT, stateVersion } from '../../state/migrations.js';
@@ -108,6 +109,10 @@ async function withTables(
   ownGroups: (plan: Survey) => Group[],
 ): Promise<Survey> {
   const before = await survey(pipeline, inputs, intent);
+  // Once the table is made, nothing shows that another may have been meant.
+  for (const { name } of ownGroups(before).flatMap(({ twins }) => twins))
+    for (const { message, remedy } of lookalikeWarnings(before.tables, name))
+      pipeline.logger.warn({ twin: name, remedy }, message);
   const failures = await changeTables(pipeline, ownGroups(before), before.features.schemas);
   return stopping(await survey(pipeline, inputs, intent), failures);
 }

@@ -1,4 +1,10 @@
-import { asTwinsyncError, type ErrorCode, type Problem, TwinsyncError } from '../../common/errors.js';
+import {
+  asTwinsyncError,
+  type ErrorCode,
+  type Problem,
+  reactionTo,
+  TwinsyncError,
+} from '../../common/errors.js';
 import { type Advice, adviceOn } from '../../source/feeds/advice.js';
 import type { FeedKind, SourceServer, Warning } from '../../source/types.js';
 import { readRecords } from '../../state/status.js';
@@ -8,10 +14,11 @@ import { readTargetRights } from '../../target/rights.js';
 import { labelOf, quoteName } from '../../target/sql.js';
 import type { Pipeline } from '../../plan/pipeline.js';
 import { Designer } from '../../plan/design.js';
+import { describeFinding } from '../../plan/findings.js';
 import { misfits } from '../../plan/fit.js';
 import { type Draft, tablesOf } from '../../plan/index.js';
 import {
-  holdAgainstSource,
+  matchToSource,
   isKeyless,
   noting,
   type SourcedTwin,
@@ -61,6 +68,7 @@ export interface PipelineCheck {
   readonly sources: CheckedSource[];
   readonly twins: CheckedTwin[];
   readonly statements: string[];
+  readonly newTables: string[];
 }
 
 export function errorFinding(
@@ -71,7 +79,7 @@ export function errorFinding(
   return { severity: 'error', tenant, twin, code, message, remedy };
 }
 
-/** Holds a pipeline's twins against both databases, each as far as it answers. Writes nothing. */
+/** Compares a pipeline's twins with both databases. If one is down, the other is still checked. Writes nothing. */
 export async function checkPipeline(
   pipeline: Pipeline,
   queueIsInTarget: boolean,
@@ -79,8 +87,13 @@ export async function checkPipeline(
 ): Promise<PipelineCheck> {
   const { specs, tenant } = pipeline;
   const findings: CheckFinding[] = [];
-  const fail = (twin: string | null, thrown: unknown): void =>
-    void findings.push(errorFinding(tenant.name, twin, asTwinsyncError(thrown)));
+  const places = new Map(specs.map(({ name, place }) => [name, place]));
+  const fail = (twin: string | null, thrown: unknown): void => {
+    const error = asTwinsyncError(thrown);
+    const place = twin !== null && reactionTo(error) === 'fix' ? places.get(twin) : undefined;
+    const message = twin !== null && place ? describeFinding({ twin, error, place }) : error.message;
+    findings.push(errorFinding(tenant.name, twin, { ...error.toJSON(), message }));
+  };
   const warn = (twin: string, warnings: readonly Warning[]): void => {
     for (const { message, remedy } of warnings)
       findings.push({ severity: 'warning', tenant: tenant.name, twin, message, remedy });
@@ -127,15 +140,17 @@ export async function checkPipeline(
     advice: adviceOn(feed.upgrade),
     cost: costOf(feed, records.get(spec.name)),
   }));
+  const changes = tablesOf(draft?.groups ?? []);
   return {
     findings,
     sources,
     twins,
-    statements: statementsFor(tablesOf(draft?.groups ?? []), draft?.features.schemas ?? []),
+    statements: statementsFor(changes, draft?.features.schemas ?? []),
+    newTables: changes.flatMap(({ design, existing }) => (existing ? [] : labelOf(design))),
   };
 }
 
-/** The twins of a source that fails have no outcome. Those that answer are added to `reached`. */
+/** The result leaves out the twins of a source that fails. Each source that answers is added to `reached`. */
 async function readEverySource(
   { specs, sources, tenant }: Pipeline,
   reached: CheckedSource[],
@@ -148,7 +163,7 @@ async function readEverySource(
       if (source) reached.push({ tenant: tenant.name, source: source.label, ...(await source.server()) });
       if (source)
         return [
-          ...(await holdAgainstSource(
+          ...(await matchToSource(
             source,
             specs.filter((spec) => spec.sourceDatabase === name),
           )),
@@ -171,7 +186,7 @@ function bindingErrors({ spec, locate }: SourcedTwin): TwinsyncError[] {
   return errors;
 }
 
-/** Planning stops at a twin's source, but what its tables lack is known without that. */
+/** A twin that does not fit its source is not planned, but its target tables can still be checked. */
 function misfitsWithoutSource({ tables, features }: Draft): { twin: string; error: TwinsyncError }[] {
   const designer = new Designer(tables, features.postgisSchema);
   return tables.uses
