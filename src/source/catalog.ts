@@ -44,12 +44,13 @@ interface ForeignKeyColumnRecord {
 const USER_OBJECTS = `o.type IN ('U', 'V') AND o.is_ms_shipped = 0`;
 
 // The views are read one by one and joined here: joins between them are slow on some servers. Names are
-// cast because Babelfish would send them in a code page.
+// cast because Babelfish would send them in a code page. They are sorted by position, because at compatibility
+// level 80 `s.name` would mean the alias `name`.
 const CATALOG_SQL = `
   SELECT SCHEMA_NAME() AS default_schema, collation_name FROM sys.databases WHERE name = DB_NAME();
   SELECT o.object_id, CAST(s.name AS nvarchar(128)) AS schema_name, CAST(o.name AS nvarchar(128)) AS name, o.type
     FROM sys.objects AS o JOIN sys.schemas AS s ON s.schema_id = o.schema_id
-    WHERE ${USER_OBJECTS} ORDER BY s.name, o.name;
+    WHERE ${USER_OBJECTS} ORDER BY 2, 3;
   SELECT object_id, index_id, is_primary_key, is_unique FROM sys.indexes
     WHERE index_id > 0 AND has_filter = 0 AND is_disabled = 0 AND is_hypothetical = 0 ORDER BY index_id;
   SELECT object_id, index_id, column_id FROM sys.index_columns WHERE key_ordinal > 0 ORDER BY key_ordinal;
@@ -150,7 +151,7 @@ export async function readCatalog(connection: Connection): Promise<SourceCatalog
 const SYNONYMS_SQL = `
   SELECT o.object_id, CAST(s.name AS nvarchar(128)) AS schema_name, CAST(o.name AS nvarchar(128)) AS name,
     CASE WHEN HAS_PERMS_BY_NAME(o.base_object_name, 'OBJECT', 'SELECT') = 1 THEN o.base_object_name END AS base
-  FROM sys.synonyms AS o JOIN sys.schemas AS s ON s.schema_id = o.schema_id ORDER BY s.name, o.name`;
+  FROM sys.synonyms AS o JOIN sys.schemas AS s ON s.schema_id = o.schema_id ORDER BY 2, 3`;
 
 /** A synonym is read like a view, whose columns only describing it tells. */
 async function readSynonyms(connection: Connection): Promise<SourceRelation[]> {

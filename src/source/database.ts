@@ -45,6 +45,10 @@ export async function readIdentity(connection: Connection): Promise<SourceIdenti
   return { server: found.server ?? '', database: found.name, guid: found.guid?.toLowerCase() ?? null };
 }
 
+/** A condition on `database_id`. On Azure SQL Database, some views have the id of `sys.databases` and not `DB_ID()`. */
+export const IS_THIS_DATABASE =
+  'database_id IN (DB_ID(), (SELECT d.database_id FROM sys.databases AS d WHERE d.name = DB_NAME()))';
+
 /** An expression that changes when the database is restored; NULL where the server does not tell. */
 export function forkSql(connection: Connection): Promise<string> {
   return recoveryGuidSql(connection, 'recovery_fork_guid');
@@ -64,7 +68,7 @@ export async function readCatalogSign(connection: Connection): Promise<string | 
       `SELECT ${sum('object_id, schema_id, name, modify_date', 'objects')} AS objects,
          ${sum('major_id, minor_id, permission_name, state', 'database_permissions')} AS rights,
          ${sum('object_id', 'change_tracking_tables')} AS tracked,
-         ${sum('retention_period, retention_period_units', 'change_tracking_databases WHERE database_id = DB_ID()')} AS kept,
+         ${sum('retention_period, retention_period_units', `change_tracking_databases WHERE ${IS_THIS_DATABASE}`)} AS kept,
          ${await forkSql(connection)} AS fork, @@SERVERNAME AS server,
          create_date, snapshot_isolation_state, is_cdc_enabled, is_read_only
        FROM sys.databases WHERE name = DB_NAME()`,

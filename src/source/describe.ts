@@ -21,6 +21,7 @@ import type { SourceRelation } from './types.js';
 
 interface DescribedRecord extends Omit<ColumnRecord, 'type_name'> {
   readonly is_hidden: boolean | null;
+  readonly is_computed_column?: boolean | null;
   readonly system_type_name: string | null;
   readonly user_type_name: string | null;
   readonly source_server?: string | null;
@@ -111,7 +112,7 @@ async function byProcedure(
       const declared = record.system_type_name ?? record.user_type_name ?? 'unknown';
       const column = toColumn({ ...record, type_name: declared.replace(/\(.*/, '') }, connection.server);
       const origin = originOf(record);
-      return origin ? { ...column, origin } : column;
+      return origin ? { ...column, origin, computed: record.is_computed_column ?? false } : column;
     });
 }
 

@@ -91,8 +91,8 @@ const NUMBERS: readonly (readonly [Verdict, readonly number[]])[] = [
   ],
   [UNREACHABLE, [10928, 10929, 40143, 40197, 40501, 40540, 40613, 49918, 49919, 49920]],
   [BUSY, [539, 601, 701, 802, 1204, 1205, 1222, 8628, 8645, 8651]],
-  // 3952 and 3954: snapshot isolation was turned off since the session asked, and the next one does without.
-  [BUSY, [3950, 3952, 3953, 3954, 3956, 3957, 3958, 3960, 3961, 3966]],
+  // Snapshot isolation was refused, or a snapshot could not be kept. Where need be, the next try does without.
+  [BUSY, [3950, 3952, 3953, 3954, 3956, 3957, 3958, 3960, 3961, 3966, 7420, 41332]],
   [LOGIN, [18452, 18456, 18470, 18486, 18487, 18488, 40532, 40615]],
   [DENIED, [229, 230, 262, 297, 300, 916]],
   [CHANGED, [207, 208, 4413, 4502, 5313, 22105]],
@@ -169,9 +169,14 @@ export function unencryptedFailure(label: string): TwinsyncError {
   );
 }
 
-/** A read under snapshot isolation reached a database that does not allow it. */
-export function lacksSnapshot(thrown: unknown): boolean {
-  return hasCode(thrown, 'SOURCE_BUSY') && thrown.message.endsWith('(error 3952)');
+/**
+ * What kept a read from using snapshot isolation, if that is why it failed: something `elsewhere` (a database that does
+ * not allow it, or a linked server), or a table that is kept `inMemory`.
+ */
+export function snapshotRefusal(thrown: unknown): 'elsewhere' | 'inMemory' | undefined {
+  if (!hasCode(thrown, 'SOURCE_BUSY')) return undefined;
+  if (/\(error (3952|7420)\)$/.test(thrown.message)) return 'elsewhere';
+  return thrown.message.endsWith('(error 41332)') ? 'inMemory' : undefined;
 }
 
 export function silenceFailure(label: string, milliseconds: number): TwinsyncError {

@@ -22,7 +22,7 @@ const COLUMNS = `sys.objects AS o JOIN sys.schemas AS s ON s.schema_id = o.schem
 
 const has = (...what: string[]): string => `COALESCE(HAS_PERMS_BY_NAME(${what.join(', ')}), 0) = 1`;
 
-/** Some versions want a column's name in brackets, and others without. */
+/** Microsoft documents the column's name without brackets. It is also tried with them, for names that need quoting. */
 function hasOnColumn(permission: string): string {
   const on = (name: string): string => has(OBJECT_NAME, `'OBJECT'`, `'${permission}'`, name, `'COLUMN'`);
   return `(${on('c.name')} OR ${on('QUOTENAME(c.name)')})`;

@@ -1,13 +1,13 @@
 import type { Connection } from './connection.js';
 import { allowsSnapshot } from './database.js';
-import { lacksSnapshot } from './errors.js';
+import { snapshotRefusal } from './errors.js';
 import type { Pool } from './pool.js';
 import { relationSql } from './sql.js';
 import type { Selection } from './types.js';
 
 /**
- * Decides which reads run under snapshot isolation. A view or a query may reach into a database that does not allow
- * it, which only the server's refusal shows.
+ * Decides which reads run under snapshot isolation. The server refuses it for a memory-optimized table, and for a view
+ * or a query that reaches a linked server or a database that does not allow it. Such refusals are remembered.
  */
 export class Snapshots {
   private readonly refused = new Set<string>();
@@ -20,15 +20,15 @@ export class Snapshots {
     selections: readonly Selection[],
     work: () => Promise<Result>,
   ): Promise<Result> {
-    const names = selections.flatMap(({ relation }) =>
-      relation.kind === 'table' ? [] : relationSql(relation),
-    );
-    const isRefused = names.some((name) => this.refused.has(name));
+    const isRefused = selections.some(({ relation }) => this.refused.has(relationSql(relation)));
     if (!isRefused && (await allowsSnapshot(connection))) await connection.beginSnapshot();
     try {
       return await work();
     } catch (thrown) {
-      if (lacksSnapshot(thrown)) for (const name of names) this.refused.add(name);
+      const refusal = snapshotRefusal(thrown);
+      // The error does not say which of them is at fault, but a table cannot lead elsewhere.
+      for (const { relation } of refusal ? selections : [])
+        if (refusal === 'inMemory' || relation.kind !== 'table') this.refused.add(relationSql(relation));
       throw thrown;
     }
   }
@@ -47,7 +47,7 @@ export class Snapshots {
     try {
       return await attempt();
     } catch (thrown) {
-      if (lacksSnapshot(thrown) && mayRepeat()) return attempt();
+      if (snapshotRefusal(thrown) && mayRepeat()) return attempt();
       throw thrown;
     }
   }

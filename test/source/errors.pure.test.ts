@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { connectFailure, readFailure } from '../../src/source/errors.js';
+import { connectFailure, readFailure, snapshotRefusal } from '../../src/source/errors.js';
 
 const thrown = (message, details) => Object.assign(new Error(message), details);
 
@@ -27,6 +27,15 @@ it.each([
   expect(error.message).toContain(`(error ${number})`);
   expect(error.message).not.toMatch(/secret|4111/);
   expect(error.cause).toBeUndefined();
+});
+
+it.each([
+  [3952, 'elsewhere'],
+  [7420, 'elsewhere'],
+  [41332, 'inMemory'],
+  [3961, undefined],
+])('takes error %i as a refusal of snapshot isolation: %s', (number, refusal) => {
+  expect(snapshotRefusal(readFailure(thrown('It failed.', { number }), 'db'))).toBe(refusal);
 });
 
 it('names the setting for a certificate that is not trusted', () => {

@@ -31,18 +31,24 @@ const FEATURES = [
   'origins', // sp_describe_first_result_set names the table that a column comes from
   'describesWith', // sp_describe_first_result_set takes a query that begins with WITH
   'nullKeys', // several rows with NULLs under a unique index of two columns, and ALTER COLUMN ... NULL
+  'memoryOptimized', // such a table can be made with no file group for it
   'commandOrder', // CDC's __$command_id
 ] as const;
 type Feature = (typeof FEATURES)[number];
 
 // Listed rather than probed: a probe would turn a feature that broke into skipped tests.
 const LACKS: Record<Engine, readonly Feature[]> = {
-  'sql-server': ['instantCleanup'],
+  'sql-server': ['instantCleanup', 'memoryOptimized'],
   babelfish: FEATURES,
   'stand-in': ['binaryChecksum'],
 };
 
-const SINCE: Partial<Record<Feature, string>> = { masks: '2016', origins: '2012', commandOrder: '2012' };
+const SINCE: Partial<Record<Feature, string>> = {
+  masks: '2016',
+  memoryOptimized: '2014',
+  origins: '2012',
+  commandOrder: '2012',
+};
 
 export function featuresOf(engine: Engine) {
   const has = (feature: Feature) =>

@@ -1,5 +1,5 @@
 import type { Connection } from '../connection.js';
-import { allowsSnapshot, ifAnswered, optionalViews } from '../database.js';
+import { allowsSnapshot, ifAnswered, optionalViews, IS_THIS_DATABASE } from '../database.js';
 import {
   type ConcealedColumn,
   type NamedColumn,
@@ -127,7 +127,7 @@ export async function surveyDatabase(
 async function trackingRetention(connection: Connection): Promise<number | null> {
   const [found] = await connection.records<{ cleans: number; period: number; unit: number }>(
     `SELECT CAST(is_auto_cleanup_on AS int) AS cleans, retention_period AS [period], retention_period_units AS unit
-     FROM sys.change_tracking_databases WHERE database_id = DB_ID()`,
+     FROM sys.change_tracking_databases WHERE ${IS_THIS_DATABASE}`,
   );
   return found?.cleans ? found.period * (SECONDS_PER_UNIT[found.unit] ?? 0) : null;
 }

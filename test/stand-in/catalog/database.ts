@@ -56,6 +56,8 @@ export interface Table {
   /** Made by the server: `internal` tables cannot be named in a query, `shipped` ones can. */
   internal?: boolean;
   shipped?: boolean;
+  /** MEMORY_OPTIMIZED, of which only the refusal of snapshot isolation is imitated. */
+  inMemory?: boolean;
 }
 
 export const [DBO, SYS] = [1, 4];

@@ -15,7 +15,8 @@ import { firstSelect } from './query.js';
 const LAYOUT = `is_hidden bit, column_ordinal int, name sysname, is_nullable bit, system_type_id int,
   system_type_name nvarchar(256), max_length smallint, precision tinyint, scale tinyint, collation_name sysname,
   user_type_id int, user_type_name sysname, source_server sysname, source_database sysname,
-  source_schema sysname, source_table sysname, source_column sysname, is_identity_column bit`;
+  source_schema sysname, source_table sysname, source_column sysname, is_identity_column bit,
+  is_computed_column bit`;
 
 /** Compiles a batch up to its first query without running anything. */
 function firstColumns({ session, database }: Context, sql: string, parameters: string) {
@@ -47,6 +48,7 @@ function browsed(columns) {
       source_schema: schemaOf(origin.table).name,
       source_table: origin.table.name,
       source_column: origin.name,
+      is_computed_column: origin.table.columns.some(({ name, computed }) => name === origin.name && computed),
     },
   }));
 }

@@ -135,8 +135,8 @@ export function newTable(session: Session, place, columns = [], { key = [], ...f
   return table;
 }
 
-export async function createTable({ path, columns, constraints }, context: Context) {
-  const table = newTable(context.session, placeFor(context, path, 'CREATE TABLE'));
+export async function createTable({ path, columns, constraints, inMemory }, context: Context) {
+  const table = newTable(context.session, placeFor(context, path, 'CREATE TABLE'), [], { inMemory });
   addColumns(context, table, columns, constraints);
   await addConstraints(context, table, constraints);
 }

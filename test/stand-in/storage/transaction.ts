@@ -51,6 +51,8 @@ export class Transaction {
   /** Raises what SQL Server raises when a table may not be touched at the session's isolation level. */
   checkIsolation(database, table) {
     if (this.session.options.ISOLATION !== 'SNAPSHOT' || database.name === 'tempdb') return;
+    if (table?.inMemory)
+      fail(41332, 'A memory optimized table cannot be accessed when the isolation level is SNAPSHOT.');
     const where = `database '${database.name}'`;
     if (!database.allowsSnapshot) {
       fail(

@@ -19,10 +19,11 @@ export const options = (tokens: Tokens) => Object.fromEntries(tokens.tuple(optio
 function storageOptions(tokens: Tokens) {
   if (tokens.take('WITH', 'FILLFACTOR', '=')) tokens.integer();
   const given = tokens.sees('WITH', '(') && tokens.take('WITH') ? options(tokens) : {};
-  for (const name of ['IGNORE_DUP_KEY', 'SYSTEM_VERSIONING', 'MEMORY_OPTIMIZED', 'DROP_EXISTING']) {
+  for (const name of ['IGNORE_DUP_KEY', 'SYSTEM_VERSIONING', 'DROP_EXISTING']) {
     if (given[name] === 'ON') unknown(`${name} = ON`);
   }
   while (tokens.takeAny('ON', 'TEXTIMAGE_ON')) tokens.next();
+  return given;
 }
 
 const keyColumns = (tokens: Tokens) =>
@@ -126,9 +127,8 @@ export function tableElements(tokens: Tokens) {
 
 export function createTable(tokens: Tokens) {
   const node = { is: 'createTable', path: tokens.path(), ...tokens.inParentheses(tableElements) };
-  storageOptions(tokens);
-  storageOptions(tokens);
-  return node;
+  const given = { ...storageOptions(tokens), ...storageOptions(tokens) };
+  return { ...node, inMemory: given.MEMORY_OPTIMIZED === 'ON' };
 }
 
 export function createIndex(tokens: Tokens) {

@@ -5,6 +5,7 @@ import {
   createSource,
   enableChangeTracking,
   sourceEngine,
+  sourceSupports,
 } from '../../support/databases.js';
 import { changeUrl, sharedServer, uniqueName } from '../../support/urls.js';
 import { onBabelfish, probing } from './helpers.js';
@@ -30,6 +31,13 @@ describe.skipIf(onBabelfish)('transactions', () => {
     const [one] = await twoSessions({ tracked: false });
     await one.run(SNAPSHOT);
     expect(await one.errorOf('SELECT * FROM t')).toBe(3952);
+  });
+
+  it.runIf(sourceSupports.memoryOptimized)('refuses a snapshot of a memory-optimized table', async () => {
+    const [one] = await twoSessions();
+    await one.run('CREATE TABLE m (id int PRIMARY KEY NONCLUSTERED) WITH (MEMORY_OPTIMIZED = ON)');
+    await one.run(SNAPSHOT);
+    expect(await one.errorOf('SELECT * FROM m')).toBe(41332);
   });
 
   it('takes a snapshot at the first read, and keeps it', async () => {
