@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import { backOffMs, sleep } from '../common/time.js';
 
 const TIMEOUT_MS = 10_000;
@@ -9,9 +10,9 @@ export class UndeliveredAlert extends Error {}
 export async function post(address: string, body: object, signal: AbortSignal): Promise<void> {
   const url = new URL(address);
   const headers: Record<string, string> = { 'content-type': 'application/json' };
-  // fetch refuses an address with a login in it.
+  // fetch refuses an address with a login in it. `unescape` leaves a bare `%` in a password as it is.
   if (url.username || url.password) {
-    const login = `${decodeURIComponent(url.username)}:${decodeURIComponent(url.password)}`;
+    const login = `${unescape(url.username)}:${unescape(url.password)}`;
     headers.authorization = `Basic ${Buffer.from(login).toString('base64')}`;
     [url.username, url.password] = ['', ''];
   }

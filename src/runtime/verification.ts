@@ -62,8 +62,15 @@ export async function beginVerification(
   const group = plan.groups.find(({ twins }) => twins.some(({ name }) => name === job.twin));
   const id = plan.ids.get(job.twin);
   if (!group || id === undefined || verifying.has(signal)) return;
-  if (!(await leaseVerification(target, id, job.intervalMs, tuning.lockLeaseMs))) return;
+  // This is noted before the lease is awaited, so that another job cannot start meanwhile.
   verifying.add(signal);
+  let isLeased = false;
+  try {
+    isLeased = await leaseVerification(target, id, job.intervalMs, tuning.lockLeaseMs);
+  } finally {
+    if (!isLeased) verifying.delete(signal);
+  }
+  if (!isLeased) return;
   const renewal = setInterval(
     () => void renewVerification(target, id, tuning.lockLeaseMs).catch(ignore),
     tuning.lockLeaseMs / 4,

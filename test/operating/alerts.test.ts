@@ -8,30 +8,33 @@ import { cleanUpLater } from '../support/cleanup.js';
 
 /** Refuses the first `failures` requests, and keeps the bodies of the others. */
 async function startReceiver(failures = 0) {
-  const alerts = [];
+  const [alerts, logins] = [[], []];
   const server = createServer(async (request, response) => {
     const body = await json(request);
     if (failures-- > 0) return response.writeHead(503).end();
     alerts.push(body);
+    logins.push(atob(request.headers.authorization.replace('Basic ', '')));
     response.end();
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   cleanUpLater(() => void server.close().closeAllConnections());
   return {
     alerts,
-    env: { TWINSYNC_ALERT_URL: `http://127.0.0.1:${server.address().port}/secret-hook` },
+    logins,
+    env: { TWINSYNC_ALERT_URL: `http://me:50%off%21@127.0.0.1:${server.address().port}/secret-hook` },
     events: () => alerts.map(({ event, from }) => [event, from ?? []].flat().join(' from ')),
   };
 }
 
 it('parked rows are told once, across runs and after a retry, and without values', async () => {
   const { source, sync } = await setUpItems(2);
-  const { alerts, env, events } = await startReceiver(1);
+  const { alerts, logins, env, events } = await startReceiver(1);
   await sync([Item], { env });
   await sync([Item], { env });
   expect(alerts).toMatchObject([
     { event: 'parked', twin: 'Item', parked: 2, text: expect.stringContaining('Item has 2 parked rows') },
   ]);
+  expect(logins).toEqual(['me:50%off!']);
   expect(JSON.stringify(alerts)).not.toMatch(/\bZ\b/);
   await source.run("UPDATE dbo.item SET state = 'A'");
   await sync([Item], { env });
