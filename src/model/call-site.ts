@@ -11,7 +11,7 @@ export function placeLabel({ file, line }: Partial<Place>): string | undefined {
   return file && `${shortPath(file)}${line === undefined ? '' : `:${line}`}`;
 }
 
-/** The places that a stack trace, or a message of jiti's, names. Innermost first. */
+/** Lists the places named in a stack trace or in an error message from jiti, innermost first. */
 export function placesIn(trace: string): Place[] {
   const places = trace.matchAll(
     /^\s+(?:at (?:async )?(?:.*? \()?)?((?:file:|\/|\w:[\\/]).*?):(\d+):\d+\)?$/gm,
@@ -22,7 +22,7 @@ export function placesIn(trace: string): Place[] {
   }));
 }
 
-/** The place from which a running function was called. An index file may export a twin that it does not define. */
+/** Finds where a running function was called from. The file that exports a twin may not be the one that defines it. */
 export function callerPlace(callee: (...args: never[]) => unknown): Place | undefined {
   const holder = { stack: '' };
   Error.captureStackTrace(holder, callee);

@@ -45,7 +45,7 @@ interface Layer {
   readonly beneath: ReadonlySet<Layer>;
 }
 
-/** Deep equality tells closures apart, and the fingerprint sees into zod schemas. */
+/** Both tests are needed: deep equality tells closures apart, and only the fingerprint looks inside zod schemas. */
 function isAlike(a: unknown, b: unknown): boolean {
   return a === b || (isDeepStrictEqual(a, b) && haveSameFingerprint(a, b));
 }
@@ -73,10 +73,10 @@ export class Composition {
     return this.#decide(`the option ${name}`, this.#layers, (layer) => layer.options[name]);
   }
 
-  /** The members of an object-valued option, each decided by itself. A function is given `host`. */
+  /** Merges `fields` or `split` across the layers, member by member. If the option is a function, it gets `host`. */
   members(option: 'fields' | 'split', host?: object): Map<string, unknown> {
     const objects = new Map<Layer, Options>();
-    // The twin's own come first, as they would in a table made by hand.
+    // The twin's own members come before its mixins', as they would in a table made by hand.
     for (const layer of this.#layers.toSorted((a, b) => Number(!!a.mixin) - Number(!!b.mixin))) {
       const given = layer.options[option];
       const value: unknown =
@@ -95,7 +95,7 @@ export class Composition {
     );
   }
 
-  /** Those of all mixins, and that of the twin or of the last extension that has one. */
+  /** Returns every mixin's filter and the twin's own. An extension's filter replaces that of the twin it extends. */
   filters(): unknown[] {
     const filtering = this.#layers.filter((layer) => layer.options.filter !== undefined);
     const own = filtering.findLast((layer) => !layer.mixin);

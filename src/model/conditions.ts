@@ -13,10 +13,10 @@ export interface Test<Result = boolean> {
   readonly bind: Binder<Result>;
 }
 
-// A value that is only tested is not stored, so its repair is not counted.
+// A value that is only tested is never stored, so replacing a NUL in it does not count as a repair.
 const ignore = (): void => undefined;
 
-/** Holds where all hold. They are tried in order, so a later one never sees a row that an earlier one leaves out. */
+/** Joins conditions with AND. They run in order, so a later one never sees a row that an earlier one leaves out. */
 export function planConditions(planner: Planner, conditions: readonly Condition[]): Test {
   const tests = conditions.map((condition) => planCondition(planner, condition));
   return {
@@ -116,7 +116,7 @@ function planFilterField(place: string, field: FieldDefinition | undefined): Tes
 
 type Filter = (row: object) => unknown;
 
-/** The function sees a row whose fields are mapped when it reads them, so a fault in any other does not count. */
+/** Fields are mapped only when the filter reads them, so a bad value in any other field does not fail the filter. */
 function planFilterFunction(planner: Planner, place: string, filter: Filter, slots: Slots): Test {
   expectFunction(place, 'filter', filter);
   const plans = [...slots.values()].filter((slot) => !isStamp(slot)).map((slot) => planner.plan(slot));

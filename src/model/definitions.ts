@@ -1,6 +1,7 @@
 import type { StampSpec, ValueKind } from './spec.js';
 
-// What `t`, `twin` and `mixin` record. It is checked when mappings are loaded, where a fault can be placed.
+// The definitions that `t`, `twin` and `mixin` record. They are checked only when the mappings are loaded, because an
+// error can then name its twin and field.
 
 /** Registered symbols, so that a twin made by another installed copy of twinsync is still known. */
 export const FIELD = Symbol.for('twinsync.field');

@@ -1,7 +1,7 @@
 import type { FamilyInstance } from './definitions.js';
 import { badMapping, expectFunction, expectText } from './faults.js';
 
-// On the global object, so that a twin made by another installed copy of twinsync joins the instance too.
+// Kept on the global object, so that a twin made by another installed copy of twinsync joins the family too.
 const CURRENT = Symbol.for('twinsync.family-instance');
 
 /** The instance whose twins are being declared at this moment. */

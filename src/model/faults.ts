@@ -3,7 +3,7 @@ import { TwinsyncError } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
 import { fieldIn, isPlainObject, type FieldDefinition, type Options } from './definitions.js';
 
-// `place` is where a fault lies, as its message begins: `Customer` or `Customer.email`.
+// `place` names the twin or field at fault, such as `Customer` or `Customer.email`. The message begins with it.
 
 export function badMapping(place: string, fault: string, remedy: string): TwinsyncError {
   return new TwinsyncError('MAPPING_INVALID', `${place}: ${fault}.`, remedy);
@@ -21,7 +21,7 @@ export function unexpectedNull(place: string): TwinsyncError {
   );
 }
 
-/** Neither the message nor the cause is kept, for either may quote the row. */
+/** Reports that a user's function threw. The original message and cause are dropped, since they may quote the row. */
 export function functionThrew(place: string, what: string, thrown: unknown): TwinsyncError {
   const builtIn = [TypeError, RangeError, SyntaxError, ReferenceError].find((type) => thrown instanceof type);
   return badValue(

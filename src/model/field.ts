@@ -11,7 +11,9 @@ export type ValueOfKind<Kind extends ValueKind> = Kind extends 'int' | 'float'
       ? Buffer
       : string;
 
-/** A list stays a list, of the new kind, unless it becomes one document. */
+/**
+ * The value's type after `.as(kind)`. A list stays a list of the new kind, except that `json` makes it one document.
+ */
 type Converted<Value, Kind extends ValueKind> = [NonNullable<Value>, Kind] extends [
   readonly unknown[],
   Exclude<ValueKind, 'json'>,
@@ -34,20 +36,23 @@ export interface AnyField<Value = unknown> {
   readonly '~value': Value;
 }
 
-/** A field that gives a value. Modifiers give a new field and apply in order; NULL skips all but `default`. */
+/**
+ * A field that gives a value. Each modifier returns a new field, and they apply in the order written. NULL passes
+ * unchanged through all of them except `.default()`.
+ */
 export interface Field<Value> extends AnyField<Value> {
-  /** Allows NULL. Without it, a row with NULL here is a bad row. */
+  /** Allows NULL. Without this, a row with NULL here is a bad row, and is parked by default. */
   nullable(): Field<Value | null>;
-  /** Replaces NULL. */
+  /** Replaces NULL with this value, so the field is no longer nullable. */
   default<Default extends Widened<NonNullable<Value>>>(value: Default): Field<NonNullable<Value> | Default>;
   /** Turns these values into NULL, and allows NULL: `.nullIf('1900-01-01')`. */
   nullIf(...values: [Literal, ...Literal[]]): Field<Value | null>;
-  /** Transforms the value. Follow it with `.as(kind)` if the kind changes. `inverse` serves `toSource`. */
+  /** Transforms each value that is not NULL. Add `.as(kind)` if the kind changes. Only `toSource` uses `inverse`. */
   map<Result>(
     map: (value: NonNullable<Value>) => Result,
     inverse?: (value: NonNullable<Result>) => NonNullable<Value>,
   ): Field<NonNullable<Result> | Extract<Value, null>>;
-  /** Names the value's kind from here on, and converts to it. */
+  /** Converts the value to another kind, as in `.as('date')`. A value that cannot be converted makes a bad row. */
   as<Kind extends ValueKind>(kind: Kind): Field<Converted<Value, Kind> | Extract<Value, null>>;
   /** Translates codes: `.oneOf({ A: 'active' })`. A row with any other code is a bad row. */
   oneOf<const Result extends string | number | boolean | null>(
@@ -63,7 +68,10 @@ export interface Field<Value> extends AnyField<Value> {
   zone(zone: string): Field<Value>;
   /** Gives a timestamptz as a timestamp in UTC, for a column that has no zone. */
   utc(): Field<Value>;
-  /** Gives 64 hex digits made from the value and TWINSYNC_HASH_SECRET. Letter case and trailing spaces do not count. */
+  /**
+   * Replaces the value with 64 hex digits, its HMAC-SHA256 under TWINSYNC_HASH_SECRET. Trailing spaces are ignored, and
+   * so is letter case unless `caseSensitive` is set.
+   */
   hash(options?: { readonly caseSensitive?: boolean }): Field<string | Extract<Value, null>>;
   /** Replaces every value but NULL: by default with `***`, zero, false or the first day of 1970. */
   redact(
@@ -75,13 +83,15 @@ export interface Field<Value> extends AnyField<Value> {
   column(name: string): Field<Value>;
   /** The Postgres type to create the column with. */
   sqlType(type: string): Field<Value>;
-  /** Writes it only when the row is inserted. From then on it is the application's, and is not compared. */
+  /**
+   * Writes the column only when the row is inserted. It is never updated or compared, so the application may edit it.
+   */
   onInsert(): Field<Value>;
 }
 
-/** A value that is made once for each new row. It is in no mapped row. */
+/** A value that is generated once for each new row. It does not appear in `Row` or in the result of `toTarget`. */
 export interface Generated extends AnyField<undefined> {
-  /** Names the kind of what a function gives. The default is text. */
+  /** Sets the kind of value that the generating function returns. The default is text. */
   as(kind: ValueKind): Generated;
   /** Names the target column. */
   column(name: string): Generated;
@@ -89,23 +99,28 @@ export interface Generated extends AnyField<undefined> {
   sqlType(type: string): Generated;
 }
 
-/** A reference or a lookup. Its value here is what is looked for; the target stores the primary key found. */
+/**
+ * A reference or a lookup. In a mapped row its value is the fields to search by. The target column stores the primary
+ * key of the row that is found.
+ */
 export interface Link<Value> extends AnyField<Value> {
   /** Allows a row to have no parent. */
   nullable(): Link<Value | null>;
   /** Names the target column. */
   column(name: string): Link<Value>;
-  /** Writes it only when the row is inserted. From then on it is the application's, and is not compared. */
+  /**
+   * Writes the column only when the row is inserted. It is never updated or compared, so the application may edit it.
+   */
   onInsert(): Link<Value>;
 }
 
 export interface Reference<Value> extends Link<Value> {
   nullable(): Reference<Value | null>;
-  /** These codes mean "no parent", which is then allowed. */
+  /** Treats these codes as "no parent", and makes the reference nullable: `.nullIf(0, '')`. */
   nullIf(...values: [Literal, ...Literal[]]): Reference<Value | null>;
-  /** Trims the codes. A blank one means "no parent". */
+  /** Trims the source's codes before they are matched. A blank code means "no parent", which needs `.nullable()`. */
   trim(): Reference<Value>;
-  /** Removes the spaces that pad the codes. A blank one means "no parent". */
+  /** Removes trailing spaces from the source's codes. A blank code means "no parent", which needs `.nullable()`. */
   trimEnd(): Reference<Value>;
   onInsert(): Reference<Value>;
   /** Names the target columns, one for each column of the parent's primary key. */

@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Place } from './call-site.js';
 import type { TwinDefinition } from './definitions.js';
 
-// Twins that a mapping file defines and forgets to export. They would otherwise not be synced, without a word.
+// Tracks twins that a mapping file defines but does not export, which would otherwise silently go unsynced.
 
 export type MadeTwins = Map<TwinDefinition, Place>;
 
@@ -16,7 +16,7 @@ export async function notingTwins<Result>(twins: MadeTwins, load: () => Promise<
   return made.run(twins, load);
 }
 
-/** Those that are neither registered nor extended by another. */
+/** Lists the twins that were defined, but are neither registered nor extended by another. */
 export function forgottenTwins(
   twins: MadeTwins,
   registered: readonly string[],

@@ -18,7 +18,7 @@ const FORMATS = {
 
 export type IdFormat = keyof typeof FORMATS;
 
-/** For the argument of `t.generated`. */
+/** Turns the argument of `t.generated`, a format's name or a function, into a generator. */
 export function generatorFor(place: string, by: unknown): Generator {
   if (typeof by !== 'function')
     return FORMATS[

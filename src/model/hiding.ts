@@ -8,12 +8,12 @@ import type { Operation, State } from './steps.js';
 
 // The modifiers that keep personal data out of the target.
 
-/** With a short one, anybody could try secrets until a known value gives its hash. */
+/** A shorter secret could be guessed by trying secrets until a known value gives its hash. */
 const SHORTEST_SECRET = 16;
 
 let secretInUse: { readonly text: string | undefined } | undefined;
 
-/** Mappings are planned without the settings, so the secret is lent to them for that time. */
+/** Makes the secret available to `.hash()` while `plan` runs, since planning has no access to the settings. */
 export function withHashSecret<Result>(text: string | undefined, plan: () => Result): Result {
   secretInUse = { text };
   try {
@@ -24,7 +24,7 @@ export function withHashSecret<Result>(text: string | undefined, plan: () => Res
 }
 
 function hasher(place: string): (text: string) => string {
-  // `toTarget` has no settings.
+  // `toTarget` runs without settings, so it reads the secret from the environment.
   const secret = secretInUse ? secretInUse.text : process.env.TWINSYNC_HASH_SECRET;
   if (secret !== undefined && secret.length >= SHORTEST_SECRET)
     return (text) => createHmac('sha256', secret).update(text).digest('hex');
@@ -35,10 +35,12 @@ function hasher(place: string): (text: string) => string {
   );
 }
 
-/** Stands for the secret in a fingerprint, so that another one has every row written again. */
+/** Represents the secret in a fingerprint, so that changing the secret has every row written again. */
 export const secretSign = (): string => hasher('A mapping')('\0fingerprint');
 
-/** Values that SQL Server usually takes as equal get one hash, or a child's key might not find its parent's. */
+/**
+ * Ignores trailing spaces and, by default, letter case, as SQL Server does. Otherwise a child might miss its parent.
+ */
 export function planHash(place: string, options: Options, { kind, loose }: State): [State, Operation] {
   const { caseSensitive } = expectOptions(place, 'the argument of .hash()', options, ['caseSensitive']);
   const hash = hasher(place);

@@ -117,7 +117,7 @@ export const FITS: Readonly<Record<ValueKind, Fit>> = {
 
 export const KINDS = Object.keys(FITS) as ValueKind[];
 
-/** Like `FITS`, where the mapping asks for the kind by name: then a number may become text. */
+/** Like `FITS`, but also turns numbers and booleans into text. It is for a kind that the mapping asks for by name. */
 export function conversionTo(kind: ValueKind): Fit {
   if (kind !== 'text') return FITS[kind];
   return (value, onRepair) => {
@@ -173,7 +173,7 @@ function withoutTrailingZeros(text: string): string {
 /** `comparable` of a value written in a mapping; undefined where no value of the kind can equal it. */
 export function comparableLiteral(kind: ValueKind | undefined, literal: unknown): string | undefined {
   if (kind === undefined) return comparable(kind, literal);
-  // The names in an object are always strings.
+  // The codes in `.oneOf({ true: … })` are object keys, so booleans arrive as strings.
   if (kind === 'boolean' && (literal === 'true' || literal === 'false')) return literal;
   const value = conversionTo(kind)(literal, () => undefined);
   return value === undefined || value === null ? undefined : comparable(kind, value);

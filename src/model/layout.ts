@@ -72,7 +72,7 @@ function layTable(context: SlotContext, options: Composition, table: TableName, 
     key,
     slots,
     conditions: options.filters().map((filter) => ({ test: 'filter', place, filter, slots })),
-    // Whether a row is deleted is for its owner to say.
+    // Only the twin that owns the rows deletes them, so `owns: 'columns'` ignores `deletes`.
     softDelete: owns === 'rows' ? softDelete : undefined,
     keepsDeleted: options.option('deletes') === 'ignore',
     storesUtc: stored !== undefined && expectChoice(place, 'stored', stored, ['utc']) === 'utc',
@@ -84,7 +84,7 @@ function layTable(context: SlotContext, options: Composition, table: TableName, 
   };
 }
 
-/** Spreads a table over its variants and its mirror, and checks each result. */
+/** Expands a table into the tables of its variants and its symmetric mirror, and validates each. */
 function finish(context: SlotContext, options: Composition, table: Table): Table[] {
   const variants = options.option('variants');
   const tables = variants === undefined ? [table] : expandVariants(context, table, variants);

@@ -58,7 +58,7 @@ function findRoot(dir: string): string {
   throw new TwinsyncError('MAPPING_INVALID', `There is no directory ${dir}.`, RUN_INIT);
 }
 
-/** In a fixed order. Links are followed, since that is how Kubernetes mounts files. */
+/** Lists the mapping files in a fixed order. Symbolic links are followed, since Kubernetes mounts files that way. */
 function mappingFiles(dir: string, visited: Set<string>): string[] {
   try {
     if (visited.has(realpathSync(dir))) return [];

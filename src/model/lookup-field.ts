@@ -37,7 +37,7 @@ export function planLookup(
     throw badMapping(inner.place, 'a lookup cannot hold a reference', 'Use a nested t.lookup instead.');
   });
   const fields = items.map(({ spec }) => spec).filter((spec) => spec.is !== 'ref');
-  // Constants are never NULL, so they have no say in whether there is a row.
+  // The lookup is NULL when all its key fields are. Constants are never NULL, so they are left out of that test.
   const telling = slots
     .filter(({ name }) => key.includes(name))
     .map((inner) => planner.plan(inner, { allowNull: true }).spec)

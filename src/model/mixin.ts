@@ -14,11 +14,11 @@ import type {
   Written,
 } from './options.js';
 
-/** What a mixin may know of the twin that it ends up in. `t.ref(() => twin, …)` refers to that twin. */
+/** The twin that uses a mixin, as given to the mixin's `fields` function. `t.ref(() => twin, …)` refers to it. */
 export interface Host {
   readonly name: string;
   readonly source: string | { readonly query: string };
-  /** `schema.table` */
+  /** The twin's target table, as `schema.table`. */
   readonly target: string;
   readonly key: readonly string[];
 }
@@ -28,10 +28,13 @@ type InReach<Used extends Mixins, Own, Needs extends string> = Override<
   FieldsOf<Used, Own>
 >;
 
-/** The compiler checks the other options once before it has looked into a function of fields. Any name passes then. */
+/**
+ * When `fields` is a function, the compiler first checks the other options without knowing its result. This type
+ * accepts any field name during that pass.
+ */
 type SoFar<Own, Given> = [keyof Own, 'fields'] extends [never, Given] ? Fields : Own;
 
-/** Fields and options that twins share. To give it parameters, wrap it in a function. */
+/** Defines fields and options that twins share through `use`. To give a mixin parameters, wrap it in a function. */
 export function mixin<
   const Used extends Mixins = [],
   Own extends Fields = NoFields,

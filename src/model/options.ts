@@ -1,7 +1,7 @@
 import type { AnyField, Literal } from './field.js';
 import type { ChangeEvents, FeedChoice } from './spec.js';
 
-// The options of twins and mixins as the compiler sees them. Members that begin with `~` exist only for it.
+// The types of the options of twins and mixins. Members that begin with `~` exist only at compile time.
 
 export type Fields = Readonly<Record<string, AnyField>>;
 
@@ -56,31 +56,40 @@ export type IsFiltered<Used extends Mixins, Given> = 'filter' extends Given
 /** Lets the compiler note which options were written. */
 export type Written<Given extends string> = { readonly [Name in Given]?: unknown };
 
-/** Asks for the fields that a mixin requires and that nothing supplies. */
+/** Makes it a compile error to leave out a field that a mixin requires. */
 export type Supplying<Missing extends string> = [Missing] extends [never]
   ? unknown
   : { readonly fields: { readonly [Name in Missing]: AnyField } };
 
 type Index<Name> = Name | readonly Name[] | { readonly fields: readonly Name[]; readonly unique?: boolean };
 
-/** What may be said of any one target table. */
+/** The options that apply to one target table: a twin's main table or a split part. */
 export interface TableOptions<Name, Row, Indexable = Name> {
-  /** `schema.table`. The default is the twin's name in snake_case, in `public`. */
+  /**
+   * The target table, as `table` or `schema.table`. The default is the twin's name in snake_case, in `public`. For a
+   * split part it is `<table>_<part>`.
+   */
   readonly target?: string;
   /** The fields that identify a row in the target. With `[]` the table is replaced whole. */
   readonly key?: readonly Name[];
   /** Which rows belong in the target: a function of the mapped row, or a boolean field. */
   readonly filter?: ((row: Row) => boolean | null) | AnyField<boolean | null>;
-  /** A soft delete sets a timestamp column, by default `deleted_at`. With `ignore`, the row stays as it was. */
+  /**
+   * What happens to a row that is deleted in the source. `hard`, the default, deletes it. `soft` sets `deleted_at`, and
+   * `{ soft: 'column' }` sets another column. `ignore` keeps the row as it was.
+   */
   readonly deletes?: 'hard' | 'soft' | 'ignore' | { readonly soft: string };
-  /** With `utc`, the times of writes and of soft deletes go into columns that have no zone as UTC. */
+  /** With `utc`, times of writes and soft deletes are stored in UTC, not server time, in columns that have no zone. */
   readonly stored?: 'utc';
   readonly indexes?: readonly Index<Indexable>[];
   /** How a field's name becomes its column's. The default is `snake_case`. */
   readonly naming?: 'snake_case' | 'preserve' | ((field: string) => string);
-  /** With `columns`, it only fills its columns in rows that another twin inserts and deletes. */
+  /** With `columns`, the twin only fills its columns in rows that another twin inserts and deletes. Default: `rows`. */
   readonly owns?: 'rows' | 'columns';
-  /** Two fields of a link that holds both ways. Each row is also written with them swapped. */
+  /**
+   * Two key fields of a link that goes both ways. Each row is also written with them swapped, unless the source has
+   * that row too.
+   */
   readonly symmetric?: readonly [Name, Name];
   /** The field that the table is list-partitioned by. */
   readonly partitionBy?: Name;
@@ -98,7 +107,7 @@ interface Case {
   readonly target?: string;
   readonly fields?: Fields;
   readonly variants?: Variants;
-  /** For `childTables`: the column or columns that take the base row's primary key. */
+  /** For `childTables`: the column or columns that store the primary key of the row in the base table. */
   readonly baseColumn?: string | readonly string[];
 }
 
@@ -123,30 +132,35 @@ type Parts<Split> = {
   } & TableOptions<NoInfer<keyof Split[Part] & string>, NoInfer<RowOfFields<Split[Part]>>>;
 };
 
-/** The options that twins and mixins share. `All` is every field in reach. */
+/** The options that twins and mixins share. `All` is every field that they may name, including those from mixins. */
 export interface SharedOptions<Used, All, Cases, Split> extends TableOptions<
   NoInfer<keyof All & string>,
   NoInfer<RowOfFields<All>>,
   NoInfer<(keyof All | NamesIn<CaseFields<EachCase<Cases>>>) & string>
 > {
-  /** A table or view, as in `dbo.AR_CUST`, or a SELECT. */
+  /** The table or view to read, as in `'dbo.AR_CUST'`, or `{ query: 'SELECT …' }`. */
   readonly source?: string | { readonly query: string };
-  /** The source columns that identify a row, where the source has no primary key. */
+  /** The source columns that identify a row. Name them for a view, a query or a table that has no key. */
   readonly sourceKey?: readonly string[];
-  /** A T-SQL condition on the source's columns, as in `'YEAR >= 2020'`. Other rows never leave the source. */
+  /**
+   * A T-SQL condition that picks the rows to sync, as in `'YEAR >= 2020'`. Of other rows, at most the keys are read.
+   */
   readonly where?: string;
   /** Runs in the transaction that wrote the changes, before it commits. If it throws, nothing is committed. */
   readonly onChange?: (events: ChangeEvents<NoInfer<StoredRow<All>>>) => unknown;
   readonly use?: Used;
   /** How changes are found. The default is `auto`. */
   readonly feed?: FeedChoice;
-  /** When the daemon may read the source, as in `{ every: '15m', during: '22:00-06:00', zone: 'Europe/Paris' }`. */
+  /**
+   * Limits how often, and in which hours, the daemon reads the source:
+   * `{ every: '15m', during: '22:00-06:00', zone: 'Europe/Paris' }`.
+   */
   readonly schedule?: { readonly every?: string; readonly during?: string; readonly zone?: string };
-  /** The default is `park`. */
+  /** With `park`, the default, a bad row is set aside and the others go on. With `stop`, the twin stops. */
   readonly onBadRow?: 'park' | 'stop';
   /**
-   * Whether a row that twinsync did not write is taken over when it has a source row's key. By default it is, except
-   * that a key which the target generates is adopted only in the first copy.
+   * Whether twinsync takes over a row that it did not write but that has a source row's key. By default it does, but if
+   * the target generates the key, only during the first copy.
    */
   readonly adopt?: boolean;
   /**
@@ -155,7 +169,7 @@ export interface SharedOptions<Used, All, Cases, Split> extends TableOptions<
    */
   readonly renames?: boolean;
   readonly variants?: Cases;
-  /** Further target tables, fed by the same read. */
+  /** Further target tables that are filled from the same source rows, each with its own `key` and `fields`. */
   readonly split?: Parts<Split>;
   readonly sourceDatabase?: string;
   readonly targetDatabase?: string;

@@ -98,7 +98,7 @@ export function assertMirrorsFit(outputs: readonly OutputSpec[]): void {
   }
 }
 
-/** As declared, except that an output comes after those of the same twin that it refers to. */
+/** Keeps the declared order, but moves each output after the outputs of the same twin that it refers to. */
 export function parentsFirst(outputs: readonly OutputSpec[]): OutputSpec[] {
   const visited = new Set<OutputSpec>();
   const visit = (output: OutputSpec): OutputSpec[] => {

@@ -132,7 +132,7 @@ function storageOf(spec: FieldSpec): unknown {
   return [spec.table, spec.key, spec.fields.map((field) => [field.column, storageOf(field)])];
 }
 
-/** What still describes a column that takes the values of all of these fields. */
+/** Merges the `shapedLike` and `choices` of fields that share a column, keeping only what is true of them all. */
 function widened(specs: readonly FieldPlan['spec'][]): object {
   const values = specs.filter((spec) => spec.is === 'value');
   const [shapedLike, ...otherShapes] = new Set(values.map((spec) => spec.shapedLike));

@@ -17,9 +17,11 @@ export interface FieldPlan {
 
 /** How a field is used, where that is not simply as it is declared. */
 export interface Use {
-  /** Where its faults are said to be. */
+  /** The place that its errors name, instead of the field's own. */
   readonly place?: string;
-  /** It gives NULL for the caller to judge, nullable or not. */
+  /**
+   * When true, the field returns NULL instead of throwing even if it is not nullable, so that the caller can decide.
+   */
   readonly allowNull?: boolean;
 }
 

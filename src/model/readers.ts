@@ -32,12 +32,12 @@ const KIND_BY_TYPE = new Map(
   Object.entries(TYPES_BY_KIND).flatMap(([kind, types]) => types.map((type) => [type, kind as ValueKind])),
 );
 
-/** Undefined for a type that is not known, whose values are then judged one by one. */
+/** Returns undefined for an unknown column type. The values of such a column are checked one by one. */
 export function kindOfColumn(column: SourceColumn): ValueKind | undefined {
   return KIND_BY_TYPE.get(column.type);
 }
 
-/** A column for values that come from no catalog. */
+/** Makes a placeholder column for values that have no catalog entry, such as those given to `toTarget`. */
 export function untypedColumn(name: string): SourceColumn {
   const traits = { collation: null, nullable: true, identity: false, computed: false };
   return { name, type: '', length: null, precision: 0, scale: 0, ...traits };
@@ -70,7 +70,7 @@ function canRead(kind: ValueKind, native: ValueKind, { precision, scale }: Sourc
   }
 }
 
-/** Undefined where the source's value is already the mapped value. */
+/** Returns the function that converts a column's values to `kind`, or undefined if they need no conversion. */
 export function readerFor(
   place: string,
   kind: ValueKind,

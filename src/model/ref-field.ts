@@ -13,7 +13,7 @@ import { expectWhole, planValue, readsOf, type ValuePlan } from './value-field.j
 
 type Substitute = string | ValuePlan;
 
-/** The child's columns take the place of the parent's, and go through the parent's own fields. */
+/** Maps the child's columns with the parent's own fields, so that the parent's modifiers apply to both sides. */
 export function planReference(
   planner: Planner,
   slot: Slot,

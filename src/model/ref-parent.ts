@@ -54,7 +54,7 @@ export function parentInTable(
     const matchable = [...table.slots.values()].filter((each) => !isStamp(each)).map((each) => each.name);
     throw unknownName(place, `mapped field of ${table.name} called`, name, matchable);
   });
-  // A fault in the parent's own fields is reported there, and not here.
+  // Planning the parent's fields first makes an error in them name the parent, and not this reference.
   within(twin, () => slots.map((slot) => planner.plan(slot)));
   return {
     parent: { twin: twin.name, output: table.name },
@@ -74,7 +74,7 @@ function parentInTwin(
   const tables = layoutOf(twin).tables.filter(({ role }) => role !== 'mirror');
   const partOf = ({ name }: Table): string => name.slice(twin.name.length + 1);
   const table = tables.find((each) => partOf(each) === (part ?? ''));
-  // A field of that name goes first.
+  // If the parent has a field called `sourceKey`, `by` means that field.
   if (table && by === 'sourceKey' && !table.slots.has(by)) return parentBySourceKey(place, twin, table, from);
   if (table)
     return parentInTable(planner, place, twin, table, by === undefined ? undefined : namesIn(place, by));
@@ -106,7 +106,10 @@ function ownColumn(slot: Slot, { slots }: Table): string {
   return slot.columns.find((column) => !shared.includes(column)) ?? slot.columns[0] ?? '';
 }
 
-/** A table that no twin fills has no fields, so a value is looked for as whatever its source column holds. */
+/**
+ * Plans a field that passes its source column on in the column's own kind. It is used where there is no parent field to
+ * map the value: for a table that no twin fills, and for a match by source key.
+ */
 function asItIs(place: string, name: string): FieldPlan {
   const bind: ValueSpec['bind'] = (locate, onRepair) => {
     const { index, column } = locate(name);

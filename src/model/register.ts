@@ -15,7 +15,7 @@ import type { TwinSpec } from './spec.js';
 import { assertNamesFit } from './target-names.js';
 import type { AnyTwin } from './twin.js';
 
-/** Checks twins and flattens them, with those that they refer to. Each appears once, as its last extension. */
+/** Validates twins, and those that they refer to, and compiles them to specs. An extension replaces its original. */
 export function specsOf(twins: readonly AnyTwin[], hashSecret?: string): TwinSpec[] {
   return withHashSecret(hashSecret, () => flatten(twins));
 }
@@ -56,7 +56,7 @@ function specOf(planner: Planner, twin: TwinDefinition, fingerprints: TwinFinger
     version,
     ...(where !== undefined && { where }),
   };
-  // The name of an output begins with that of its twin, which does not count.
+  // An output's name begins with its twin's. That part is cut off, so that renaming a twin keeps its fingerprint.
   const partOf = (output: string | undefined): string | undefined => output?.slice(twin.name.length);
   const parts = outputs.map(({ spec, identity, matches }) => ({
     ...identity,

@@ -24,7 +24,7 @@ export function within<Result>(twin: TwinDefinition, work: () => Result): Result
   }
 }
 
-/** The twin that the callback of a reference gives. It is called once, in case it makes the twin. */
+/** Returns the twin from a reference's callback. The result is cached, since the callback may create the twin. */
 function calledParent(place: string, callback: object): TwinDefinition {
   let parent = parents.get(callback);
   try {
@@ -75,7 +75,7 @@ export class Registry {
     this.twins = [...found].filter((twin) => !superseded.has(twin));
   }
 
-  /** The twin that a reference of `child` leads to: the last descendant of the one that it names. */
+  /** Resolves a reference of `child` to a registered twin: the one that it names, or that twin's last extension. */
   parentOf(place: string, callback: object, child: TwinDefinition): TwinDefinition {
     const named = calledParent(place, callback);
     if (this.twins.includes(named)) return named;

@@ -37,7 +37,7 @@ function readHours(place: string, during: unknown, givenZone: unknown): Schedule
   return { from, until, zone };
 }
 
-/** Whether its hours include this moment, in milliseconds. */
+/** Whether the schedule's hours include `moment`, which is in milliseconds since 1970. */
 export function isOpen(schedule: Schedule | undefined, moment: number): boolean {
   if (!schedule?.hours) return true;
   const { from, until, zone } = schedule.hours;
@@ -46,7 +46,7 @@ export function isOpen(schedule: Schedule | undefined, moment: number): boolean 
   return from < until ? minute >= from && minute < until : minute >= from || minute < until;
 }
 
-/** The longest that it may keep a change waiting. */
+/** The longest time for which the schedule can delay a change. */
 export function longestWaitMs({ everyMs = 0, hours }: Schedule = {}): number {
   return everyMs + (hours ? ((hours.from - hours.until + DAY_MINUTES) % DAY_MINUTES) * 60_000 : 0);
 }

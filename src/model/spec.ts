@@ -8,14 +8,17 @@ export type FeedChoice =
   | 'cdc'
   | 'rowversion'
   | 'scan'
-  /** A cursor is one column, or a day and a time. `overlap` is in seconds, but for one number in its own units. */
+  /**
+   * Finds changes by a column that rises on every write, or by a day column and a time column. `overlap` is how far
+   * back each read starts: in seconds, or in the column's own units if the cursor is a single number.
+   */
   | { readonly cursor: string | readonly [day: string, time: string]; readonly overlap?: number };
 
 /** When the daemon may read a twin's source. */
 export interface Schedule {
   /** The time from one read to the next. */
   readonly everyMs?: number;
-  /** In minutes since midnight, in the zone. It may pass midnight. */
+  /** `from` and `until` are minutes since midnight in `zone`. The period may pass midnight. */
   readonly hours?: { readonly from: number; readonly until: number; readonly zone: string };
 }
 
@@ -45,7 +48,7 @@ export const isList = (value: unknown): value is readonly MappedValue[] => Array
 
 /** What every field has that is filled from the source. */
 interface Mapped {
-  /** It is written when the row is inserted, and from then on is the application's. */
+  /** When true, the column is written only when the row is inserted, and is never updated or compared. */
   readonly onInsert?: boolean;
 }
 
@@ -62,12 +65,12 @@ export interface ValueSpec extends Mapped {
   readonly choices?: readonly string[];
   /** The source column whose length, precision and collation still describe the value. */
   readonly shapedLike?: string;
-  /** It is hashed or redacted. */
+  /** True if the field uses `.hash()` or `.redact()`. */
   readonly isHidden?: boolean;
-  /** It gives the value of its one column as it is, or only trimmed. */
+  /** Set if the field copies one source column unchanged (`whole`), or only trims it. */
   readonly verbatim?: 'whole' | 'trim' | 'trimEnd';
   readonly reads: readonly string[];
-  /** The field's own work on one value of each column in `reads`, or on none. */
+  /** Makes the function that computes the field's value from the columns in `reads`. */
   readonly bind: Binder<MappedValue>;
 }
 
@@ -81,17 +84,17 @@ export interface RefSpec extends Mapped {
   readonly parent: { readonly twin: string; readonly output: string } | { readonly table: TableName };
   /** The parent's columns that are matched. Empty where the mapping says `by: 'sourceKey'`. */
   readonly by: readonly string[];
-  /** Names it among all references, also where it is part of what another one looks for. */
+  /** A name that is unique among all references. It stays the same when this one is nested in another's match. */
   readonly id: string;
-  /** What the mapping says to match. For `key` it says nothing, so the source's foreign key may overrule it. */
+  /** What the parent is matched by. `key` is the default, which a foreign key in the source may overrule. */
   readonly matches: 'key' | 'fields' | 'sourceKey';
-  /** For each value that it gives: its own source column, if that is all it is, and the parent's that it stands for. */
+  /** Pairs the child's source columns with the parent's. `own` is undefined where the child gives a field instead. */
   readonly pairs: readonly { readonly own: string | undefined; readonly parents: string }[];
   readonly reads: readonly string[];
   /**
-   * What to look for in each of `by`, already through the parent's own fields; null for no parent.
-   * Where one of the parent's fields is itself a reference, that item is what this reference looks for.
-   * Where it holds the parent's source key, the items are the source values of `pairs`.
+   * Gives the value to look for in each column of `by`, mapped by the parent's own fields, or null for no parent.
+   * Where a parent's field is itself a reference, that item is a nested match.
+   * If the reference holds the parent's source key, the items are the source values of `pairs`.
    */
   readonly bind: Binder<Match | null>;
 }
@@ -105,10 +108,10 @@ export interface LookupSpec extends Mapped {
   readonly column: string;
   readonly nullable: boolean;
   readonly table: TableName;
-  /** Names among `fields`. */
+  /** The names of the `fields` that identify the row. */
   readonly key: readonly string[];
   readonly fields: readonly (ValueSpec | LookupSpec)[];
-  /** Further columns, for which each new row has a value made. */
+  /** The `t.generated` columns, which get a value when a row is created. */
   readonly generated: readonly StampSpec[];
   readonly reads: readonly string[];
   /** One item for each of `fields`; null for no row. */
@@ -126,7 +129,7 @@ export interface StampSpec {
    */
   readonly stamp: 'id' | 'generated' | 'inserted' | 'written';
   readonly kind: ValueKind;
-  /** Gives a new row its value. Without it, the target does. */
+  /** Makes the value for a new row. If it is absent, the target supplies the value. */
   readonly make?: () => MappedValue;
   readonly nullable?: boolean;
   readonly sqlType?: string;
@@ -134,7 +137,7 @@ export interface StampSpec {
 
 export type FieldSpec = ValueSpec | RefSpec | LookupSpec | StampSpec;
 
-/** Where a source column, named as the mapping names it, is in a row, and what it is. */
+/** Finds a source column by its name in the mapping, and returns its index in a row and its catalog entry. */
 export interface Locate {
   (name: string): { readonly index: number; readonly column: SourceColumn };
   /** Whether the source's foreign key shows that a reference, named by its id, holds its parent's source key. */
@@ -142,9 +145,9 @@ export interface Locate {
 }
 
 /**
- * Prepares once the work that is done for every row. Binding throws MAPPING_INVALID where a column's type does
- * not suit; the result throws VALUE_INVALID, naming the field and never the value. `onRepair` hears of each
- * value in which a NUL or half a surrogate pair became U+FFFD.
+ * Does the setup once, and returns the function to run on each row. Binding throws MAPPING_INVALID if a column's type
+ * does not suit. The row function throws VALUE_INVALID, naming the field and never the value. `onRepair` is called for
+ * each value in which a NUL or half a surrogate pair became U+FFFD.
  */
 export type Binder<Result> = (locate: Locate, onRepair: () => void) => (row: SourceRow) => Result;
 
@@ -165,31 +168,31 @@ export type CompanionSpec =
   /** `parent` names a reference from the output to itself. */
   | { readonly is: 'closure'; readonly table: TableName; readonly parent: string };
 
-/** One target table's share of a source row. */
+/** The part of a twin that fills one target table. */
 export interface OutputSpec {
   /** The twin's name for its main output, otherwise `Twin.part`. Stored, so it must stay stable. */
   readonly name: string;
   readonly table: TableName;
-  /** Names among `fields`. Empty for a table with no key, which is replaced whole. */
+  /** The names of the `fields` that identify a row. Empty for a table with no key, which is replaced whole. */
   readonly key: readonly string[];
   readonly fields: readonly FieldSpec[];
   /** Whether a source row belongs here: filters and variants. Throws VALUE_INVALID for an unknown variant. */
   readonly accepts?: { readonly reads: readonly string[]; readonly bind: Binder<boolean> };
   /** The column that marks a soft delete; absent for hard deletes. */
   readonly softDelete?: string;
-  /** A row stays when its source row is gone. */
+  /** When true, a row stays in the target after its source row is deleted (`deletes: 'ignore'`). */
   readonly keepsDeleted: boolean;
   /** The times of writes and of soft deletes are in UTC where their columns have no zone. */
   readonly storesUtc: boolean;
   /** `columns`: it fills its columns in rows that another twin inserts and deletes. */
   readonly owns: 'rows' | 'columns';
-  /** The mirror of a symmetric link: it gives way where the output named here has the same key. */
+  /** Set on the mirror of a symmetric link, and names the main output. If both give a key, the main one's row wins. */
   readonly yieldsTo?: string;
   readonly indexes: readonly IndexSpec[];
   readonly companions: readonly CompanionSpec[];
   /** The column that the table is list-partitioned by. */
   readonly partitionBy?: string;
-  /** Changes when the keys that it gives may change. The names of twins do not count. */
+  /** A hash that changes whenever the mapping may give different keys. Renaming a twin does not change it. */
   readonly keyFingerprint: string;
 }
 
@@ -198,7 +201,9 @@ export interface RowChange<Row = Record<string, unknown>> {
   readonly operation: 'insert' | 'update' | 'delete';
   /** The fields of the twin's key. */
   readonly key: Partial<Row>;
-  /** As it is in the target now, by field name. For a delete, as it was. */
+  /**
+   * The row as the transaction leaves it in the target, by field name. For a delete, it is the row as it was before.
+   */
   readonly row: Row;
   /** The fields that an update changed. Empty for the other operations. */
   readonly changed: readonly string[];
@@ -231,13 +236,17 @@ export interface TwinSpec {
   readonly where?: string;
   readonly onChange?: (batch: ChangeEvents) => unknown;
   readonly onBadRow: 'park' | 'stop';
-  /** Whether a row that twinsync did not write may be taken over. Unset, that depends on the key. */
+  /**
+   * Whether rows that twinsync did not write are taken over. If unset, a generated key limits that to the first copy.
+   */
   readonly adopt?: boolean;
-  /** Whether a source row that gets another key keeps its target row. Unset, it does unless there is doubt. */
+  /**
+   * Whether a source row that gets another key keeps its target row. If unset, it does unless a reload is suspected.
+   */
   readonly renames?: boolean;
   /** Parents first. */
   readonly outputs: readonly OutputSpec[];
-  /** Changes when the rows that it gives may change; comments and layout do not count. */
+  /** A hash that changes whenever the mapping may give different rows. Comments and layout do not count. */
   readonly fingerprint: string;
   /** The fingerprint as state format 1 stored it, which tells whether the mapping was edited during an upgrade. */
   readonly formerFingerprint: () => string;

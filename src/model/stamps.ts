@@ -21,7 +21,7 @@ export function planStamp(slot: Slot): { spec: StampSpec; identity: unknown } {
   const { kind, bind } = planGenerated(place, field);
   const stamp = isSurrogateId(slot) ? 'id' : 'generated';
   const type = sqlType === undefined ? undefined : parseSqlType(place, sqlType);
-  // How the value is made has no bearing on rows that are there.
+  // The generator is left out of the fingerprint, since changing it does not affect existing rows.
   return {
     spec: { ...common, stamp, kind, nullable, sqlType: type, make: unbound(bind) },
     identity: 'generated',

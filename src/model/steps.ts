@@ -22,13 +22,13 @@ import type { ValueKind } from './spec.js';
 import { inUtc, splitOffset } from './times.js';
 import { zoneNamed, type Zone } from './zone.js';
 
-/** Never given NULL, unless it is a default. */
+/** One modifier's work on a value. Only the operation of `.default()` is ever given NULL. */
 export type Operation = (value: unknown, onRepair: () => void) => unknown;
 
 /** What is known of a value between two modifiers. */
 export interface State {
   readonly kind: ValueKind;
-  /** It comes from the mapping's own code or literals, and has yet to be checked against `kind`. */
+  /** True if the value comes from the mapping's own code or literals, and has not been checked against `kind` yet. */
   readonly loose: boolean;
   readonly choices?: readonly string[];
 }
@@ -45,7 +45,7 @@ type Planned = [after: State, operation: Operation];
 
 export const TRIMS = { trim: (text: string): string => text.trim(), trimEnd: withoutPadding };
 
-/** Has an operation take each item of a list, which is for an array column. A JSON array is one document. */
+/** Applies an operation to each item of a list, for array columns. A `json` array is one value, and is not split. */
 function eachItem(kind: ValueKind, operation: Operation): Operation {
   const each: Operation = (value, onRepair) =>
     Array.isArray(value)
@@ -61,7 +61,7 @@ export function planStep(place: string, step: Step, before: State): Stage {
   return { step, before, after, operation: converts ? eachItem(after.kind, operation) : operation };
 }
 
-/** The JS types that a kind takes unasked. Any other is a change of kind, which needs `.as()`. */
+/** The JS types that a user's function may return for a kind. Any other type needs `.as()`. */
 function typesOf(kind: ValueKind): readonly string[] {
   if (kind === 'int' || kind === 'float') return ['number'];
   if (kind === 'bigint' || kind === 'decimal') return ['string', 'bigint'];
@@ -193,7 +193,7 @@ function planMap(place: string, { map, inverse }: StepNamed<'map'>, { kind }: St
   return [{ kind, loose: true }, operation];
 }
 
-/** The part of a point in time that `.as(to)` keeps, where it keeps only a part. */
+/** Returns the function that cuts a timestamp to its date, time or local time, if `.as(to)` does that. */
 export function cutOf({ kind, loose }: State, to: ValueKind): ((value: string) => string) | undefined {
   if (loose || (kind !== 'timestamp' && kind !== 'timestamptz') || kind === to) return undefined;
   const local = (value: string): string => (kind === 'timestamp' ? value : splitOffset(value).local);

@@ -26,15 +26,15 @@ interface TimestampOptions<Created, Modified, CreatedColumn, ModifiedColumn> {
   readonly modified?: Modified;
   /** The time zone of the source columns. */
   readonly zone?: string;
-  /** For target columns that have no zone, and in which the application keeps UTC. */
+  /** Set to `utc` if the target columns have no time zone and the application keeps UTC in them. */
   readonly stored?: 'utc';
   /** Names the target columns. `false` leaves one out. */
   readonly columns?: { readonly created?: CreatedColumn; readonly modified?: ModifiedColumn };
 }
 
 /**
- * `createdAt` and `updatedAt`. Each comes from the source column or field given for it, and otherwise is the time
- * at which twinsync first, or last, wrote the row.
+ * Adds `createdAt` and `updatedAt`. They are read from the source columns or fields given as `created` and `modified`.
+ * By default they are the times at which twinsync first and last wrote the row.
  */
 export function timestamps<
   Created extends Time = undefined,
@@ -80,7 +80,7 @@ export function timestamps<
   return createMixin({ name: 'timestamps', options: { fields, stored } });
 }
 
-/** Deleted rows stay, marked with the time in `deleted_at`. */
+/** Keeps rows that the source deletes, and marks them with the time of deletion, by default in `deleted_at`. */
 export function softDelete(options: { readonly column?: string } = {}): Mixin {
   const { column } = checked('softDelete', options, ['column']);
   return createMixin({
@@ -89,7 +89,7 @@ export function softDelete(options: { readonly column?: string } = {}): Mixin {
   });
 }
 
-/** A primary key `id` that the target generates. References to the twin then store it. */
+/** Adds a primary key `id` that the target generates. References to the twin then store that id. */
 export function surrogateId(
   options: { readonly column?: string; readonly kind?: 'bigint' | 'int' | 'uuid' } = {},
 ): Mixin<{ id: Stamp }> {
@@ -98,7 +98,7 @@ export function surrogateId(
   return createMixin({ name: 'surrogateId', options: { fields: { id } } });
 }
 
-/** The time at which twinsync last wrote the row, in `synced_at`. */
+/** Adds the time at which twinsync last wrote the row, by default in `synced_at`. */
 export function syncedAt(options: { readonly column?: string } = {}): Mixin<{ syncedAt: Stamp }> {
   const { column } = checked('syncedAt', options, ['column']);
   const fields = { syncedAt: stamp('written', 'timestamptz', column) };
@@ -136,7 +136,10 @@ export function outbox(options: OutboxOptions = {}): Mixin {
   });
 }
 
-/** Keeps a closure table, by default `<table>_closure`. `parent` is the twin's reference to itself. */
+/**
+ * Keeps a table of every ancestor and descendant pair, by default `<table>_closure`. `parent` names the twin's
+ * reference to itself, by default `parentId`.
+ */
 export function tree<const Parent extends string = 'parentId'>(
   options: { readonly parent?: Parent; readonly target?: string } = {},
 ): Mixin<NoFields, NoInfer<Parent>> {

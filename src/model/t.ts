@@ -22,7 +22,7 @@ function reading<Kind extends ValueKind>(kind: Kind): (column: string) => Field<
   return (column) => createField({ from: 'column', kind, column });
 }
 
-/** A column that holds JSON, or several fields as the members of one document. The value is JSON text. */
+/** Reads a column that holds JSON, or builds one document from several fields. The value is JSON text. */
 function json(from: string | Fields): Field<string> {
   return typeof from === 'object' ? createField({ from: 'members', members: from }) : reading('json')(from);
 }
@@ -34,7 +34,7 @@ function constant<const Value extends string | number | bigint | boolean | objec
   return createField({ from: 'constant', value }, { nullable: value === null });
 }
 
-/** A value made from other fields. Its kind is theirs if they agree, otherwise text; `.as(kind)` names another. */
+/** Computes a value from other fields. It has their kind if they agree, otherwise text. `.as(kind)` sets another. */
 function computed<Inputs extends Fields, Result>(
   inputs: Inputs,
   compute: (inputs: RowOfFields<Inputs>) => Result,
@@ -42,14 +42,14 @@ function computed<Inputs extends Fields, Result>(
   return createField({ from: 'computed', inputs, compute: compute as UserFunction });
 }
 
-/** A value that is made once for each new row, as an ORM's client would: an id of some format, or a function's result. */
+/** Generates a value once for each new row, as an ORM's client would. Give an id format or a function. */
 function generated(by: IdFormat | (() => string | number | bigint | boolean | object)): Generated {
   return createField({ from: 'generated', by });
 }
 
 /**
- * The primary key of the parent row that these source columns name: `t.ref(() => Customer, 'CUST_NO')`.
- * The callback has no signature, or the compiler would follow it through every cycle and chain of twins.
+ * Stores the primary key of the parent row that these source columns identify: `t.ref(() => Customer, 'CUST_NO')`.
+ * The callback's type is loose on purpose, so that twins can refer to each other without circular types.
  */
 function ref(
   parent: CallableFunction | { readonly table: string; readonly by: string | readonly string[] },
@@ -64,7 +64,7 @@ function ref(
   return createField({ from: 'ref', parent, parts: from, options });
 }
 
-/** The primary key of a row of another table, which is made if it is not there. */
+/** Stores the primary key of the row in `target` that matches on `key`, and inserts that row if it is missing. */
 function lookup<Own extends Fields>(options: {
   readonly target: string;
   readonly key: readonly NoInfer<keyof Own & string>[];

@@ -12,7 +12,7 @@ export interface Slot {
   readonly columns: readonly string[];
   readonly owner: TwinDefinition;
   readonly naming: Naming;
-  /** The first whose conditions hold fills the column. Only variants in one table have several, or conditions. */
+  /** The first candidate whose conditions hold fills the column. Only `oneTable` variants have conditions. */
   readonly candidates: readonly [Candidate, ...Candidate[]];
 }
 
@@ -88,7 +88,7 @@ export function createSlots(
   return slots;
 }
 
-/** Whether its value does not come from the source. */
+/** Whether a field's value comes from twinsync or the target, and not from the source. */
 export function isStamp(slot: Slot): boolean {
   return ['stamp', 'generated'].includes(slot.candidates[0].field.origin.from);
 }
@@ -98,7 +98,7 @@ export function isSurrogateId(slot: Slot): boolean {
   return origin.from === 'stamp' ? origin.stamp === 'id' : origin.from === 'generated' && slot.name === 'id';
 }
 
-/** The columns of a composite reference may be shared, as a company code often is. */
+/** Throws if two fields fill one column. A composite reference may share columns, as it often does a company code. */
 export function assertColumnsDiffer(slots: Iterable<Slot>, softDelete?: string): void {
   const taken = new Map<string | undefined, string>([[softDelete, 'the mark of a soft delete']]);
   for (const { name, place, columns } of slots) {

@@ -40,7 +40,7 @@ export function formatTable({ schema, name }: TableName): string {
     .join('.');
 }
 
-/** The table that is named, or else one beside `table` with a suffix. */
+/** Returns the `given` table, or by default `<table>_<suffix>` in the same schema. */
 export function tableBeside(place: string, given: unknown, table: TableName, suffix: string): TableName {
   if (given !== undefined) return parseTable(place, given);
   return { schema: table.schema, name: `${table.name}_${snakeCase(suffix)}` };
@@ -58,7 +58,7 @@ export function parseNaming(place: string, given: unknown = 'snake_case'): Namin
   return rule === 'preserve' ? (field) => field : snakeCase;
 }
 
-/** It goes into DDL as it is, so nothing but a type name may pass. */
+/** The type goes into DDL unquoted, so anything but a type name is refused. */
 export function parseSqlType(place: string, given: unknown): string {
   const type = expectText(place, 'the argument of .sqlType()', given);
   if (SQL_TYPE.test(type)) return type;

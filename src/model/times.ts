@@ -13,7 +13,7 @@ export function parseDate(text: string): string | undefined {
   return +year >= 1 && +day >= 1 && +day <= lastDay ? `${year}-${month}-${day}` : undefined;
 }
 
-/** Postgres keeps six fractional digits and would round a seventh, even into the next year. */
+/** Cuts the fraction to the six digits that Postgres keeps. Postgres would round a seventh, even into the next year. */
 export function parseTime(text: string): string | undefined {
   const [, minutes, seconds = ':00'] = TIME.exec(text) ?? [];
   return minutes && minutes + seconds.slice(0, 10);

@@ -107,7 +107,7 @@ function memberValue(kind: ValueKind, text = 'null'): unknown {
   return kind === 'binary' && typeof value === 'string' ? Buffer.from(value, 'base64') : value;
 }
 
-/** No source value gives NULL after a default. */
+/** A field with a default never gives NULL, so NULL cannot be traced back through one. */
 function undoNull({ step }: Stage): null | undefined {
   return step.name === 'default' ? undefined : null;
 }

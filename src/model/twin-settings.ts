@@ -4,7 +4,7 @@ import { badMapping, expectChoice, expectNames, expectOptions, expectText } from
 import { readSchedule } from './schedule.js';
 import type { FeedChoice, TwinSpec } from './spec.js';
 
-/** The options that concern the twin as a whole, and none of its tables. */
+/** The options that apply to the twin as a whole, and not to one of its tables. */
 export type TwinSettings = Omit<TwinSpec, 'name' | 'file' | 'outputs' | 'fingerprint' | 'formerFingerprint'>;
 
 export function readSettings(place: string, options: Composition): TwinSettings {

@@ -39,13 +39,15 @@ type MappedRow<All, Cases> = [Cases] extends [never]
 
 export interface Twin<All = NoFields, Filtered extends boolean = false, Cases = never> {
   readonly name: string;
-  /** Maps one row, given by source column, with no database. Null means that the filter leaves it out. */
+  /** Maps one source row, keyed by column name, without a database. Returns null if the filter leaves the row out. */
   toTarget(
     row: Readonly<Record<string, unknown>>,
   ): MappedRow<All, Cases> | (Filtered extends true ? null : never);
-  /** A source row that would map to this one, and the fields that cannot be traced back. */
+  /** Returns a source `row` that would map to the given one. `notInverted` lists the fields that cannot be reversed. */
   toSource(row: Partial<MappedRow<All, Cases>>): { row: Record<string, unknown>; notInverted: string[] };
-  /** A twin that takes this one's place, with options and fields overridden or added. */
+  /**
+   * Returns a twin that replaces this one, with options and fields overridden or added. The original is not changed.
+   */
   extend<
     const Used extends Mixins = [],
     Own extends Fields = NoFields,
@@ -61,7 +63,7 @@ export interface Twin<All = NoFields, Filtered extends boolean = false, Cases = 
   >;
 }
 
-/** One model with two faces: a source table and a target table. */
+/** Defines how the rows of a SQL Server table become rows of a Postgres table. */
 export function twin<
   const Used extends Mixins = [],
   Own extends Fields = NoFields,

@@ -121,7 +121,7 @@ function keepsShape({ step }: Stage): boolean {
   return ['trim', 'trimEnd', 'nullIf', 'check', 'zone', 'utc'].includes(step.name);
 }
 
-/** A sentinel of the wrong kind is a slip, unless it is meant for the column's value before it is read. */
+/** Throws if a `.nullIf()` value can never match. A leading `.nullIf()` may instead match the column's raw value. */
 function assertSentinelsCanMatch(place: string, origin: Origin, stages: readonly Stage[]): void {
   let isRaw = origin.from === 'column';
   for (const { step, before } of stages) {
@@ -204,7 +204,7 @@ function planConstant(place: string, value: unknown): Start {
   return { state: { kind, loose: true }, bind: () => () => value };
 }
 
-/** Only a whole column can be left to the application. */
+/** Throws if a nested field has `.onInsert()`, which can only apply to a whole column. */
 export function expectWhole(place: string, field: FieldDefinition): FieldDefinition {
   if (!field.onInsert) return field;
   throw badMapping(

@@ -20,11 +20,11 @@ interface Draft extends Table {
 interface Level {
   readonly context: SlotContext;
   readonly draft: Draft;
-  /** What holds for this level's rows, beyond the conditions of the table. */
+  /** The conditions that this level's rows meet, besides those of the table. */
   readonly under: readonly Condition[];
   /** The fields that all of this level's rows have in the table. */
   readonly stored: Slots;
-  /** Those, and the fields in the tables above. */
+  /** The `stored` fields, plus the fields of the base tables above. */
   readonly visible: Slots;
 }
 
@@ -58,7 +58,7 @@ function expand(level: Level, given: unknown): Table[] {
     by: discriminatorOf(level, options.by),
     cases: cases.map(([name, { when }]) => valuesOf(`${place}.${name}`, when)),
   };
-  // The guards of other cases are left out, as they do not concern this level's rows.
+  // `known` and `not` conditions are not inherited: they concern other cases, and not this level's rows.
   const inherited = [
     ...draft.conditions.filter(({ test }) => test === 'filter' || test === 'case'),
     ...under,

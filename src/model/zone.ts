@@ -27,7 +27,7 @@ export function zoneNamed(name: string): Zone {
 
 function createZone(timeZone: string): Zone {
   const format = new Intl.DateTimeFormat('en-US', { timeZone, timeZoneName: 'longOffset' });
-  // Intl takes microseconds for each answer, so it is asked about each day only once.
+  // Intl is slow, so the offset is cached for each day.
   const days = new Map<string, string | Change>();
 
   function offsetAt(instant: number): string {

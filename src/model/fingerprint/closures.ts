@@ -48,12 +48,12 @@ export class Closures {
       : undefined;
   }
 
-  /** What a proxy stands for, so that none of its traps runs. The loader puts one around each imported file. */
+  /** Returns a proxy's target, so that none of its traps runs. The loader wraps each imported file in a proxy. */
   unwrap(value: unknown): unknown {
     return types.isProxy(value) ? this.unwrap(this.#inspector?.slot(value as object, '[[Target]]')) : value;
   }
 
-  /** Those of these variables that a function both mentions and finds around it. */
+  /** Returns the values of the named variables that a function mentions, read from its enclosing scopes. */
   variablesOf(value: CallableFunction, names: readonly string[]): unknown[] {
     const scopes = this.#inspector?.scopesOf(value) ?? [];
     return names
@@ -61,7 +61,7 @@ export class Closures {
       .map((name) => scopes.find((scope) => name in scope)?.[name]);
   }
 
-  /** The constants and helpers that a function uses, each after its name. */
+  /** Lists the constants and helpers that a function uses, as name, value, name, value and so on. */
   capturedBy(value: CallableFunction): unknown[] {
     const position = mentionsInFunction(value).length > 0 && this.#inspector?.positionOf(value);
     if (!position || !this.#inspector) return [];

@@ -20,7 +20,9 @@ export function describeCode(value: CallableFunction): string {
   return description;
 }
 
-/** A method's text is no expression by itself, and a built-in function has no syntax tree. */
+/**
+ * Also tries the text inside braces, since a method alone is no expression. Returns undefined for a native function.
+ */
 export function parseFunction(source: string): Expression | undefined {
   return parse(source) ?? parse(`{${source}}`);
 }
@@ -40,7 +42,7 @@ function parse(source: string): Expression | undefined {
 
 type Node = Record<string, unknown>;
 
-/** A syntax tree less whatever a formatter may change. */
+/** Strips from a syntax tree whatever a formatter may change. */
 function simplify(tree: unknown): unknown {
   if (Array.isArray(tree))
     return tree.filter((node: Node | null) => node?.type !== 'EmptyStatement').map(simplify);

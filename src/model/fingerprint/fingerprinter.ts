@@ -10,15 +10,15 @@ import { describe, hashOf } from './text.js';
 export type FingerprintOf = (identity: unknown, substitute?: (value: object) => unknown) => string;
 
 interface Memory {
-  /** Of the functions that a mapping is given. */
+  /** Hashes of the functions that are passed directly to a mapping, as in `.map(fn)`. */
   readonly given: Hashes;
-  /** Of all that those functions and its schemas lead to. */
+  /** Hashes of every value that is reachable from those functions or from the mapping's schemas. */
   readonly reached: Hashes;
 }
 
 /**
- * A function or value keeps the hash that it had when it was first seen. So a cache that is filled in a way that its
- * code does not show cannot change a fingerprint while the process runs.
+ * A function or value keeps the hash that it had when it was first seen. A cache that is mistaken for a constant
+ * therefore cannot change a fingerprint as it fills.
  */
 const firstSeen: Memory = { given: new WeakMap(), reached: new WeakMap() };
 
@@ -50,13 +50,15 @@ export function withFingerprints<Result>(
   }
 }
 
-/** It remembers nothing, as it may be asked while the mapping's files are still setting their constants up. */
+/** Compares without caching hashes, because the mapping's files may still be setting up their constants. */
 export function haveSameFingerprint(a: unknown, b: unknown): boolean {
   const memory = { given: new WeakMap(), reached: new WeakMap() };
   return withFingerprints((fingerprintOf) => fingerprintOf(a) === fingerprintOf(b), memory);
 }
 
-/** The code of a package's function counts where it is itself part of the mapping, as in a published mixin. */
+/**
+ * Whether to hash a function's code alone: it captures nothing, or it comes from a package, as in a published mixin.
+ */
 function onlyCodeCounts(value: CallableFunction, closures: Closures): boolean {
   if (sourceOf(value).endsWith('{ [native code] }')) return false;
   return mentionsInFunction(value).length === 0 || closures.authorOf(value) === 'package';

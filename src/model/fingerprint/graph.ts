@@ -10,7 +10,7 @@ interface Visit extends Required<Outline> {
   readonly value: object;
   /** Its place among the visits that have no hash yet. */
   readonly index: number;
-  /** The earliest of those that it leads back to. */
+  /** The lowest `index` that is reachable from this visit (Tarjan's low-link). */
   earliest: number;
   nextPart: number;
 }
@@ -52,7 +52,7 @@ export function hashGraph(root: object, outlineOf: (value: object) => Outline, h
   return hashes.get(root) ?? '';
 }
 
-/** Values that all lead to each other, or a single one. */
+/** Hashes one strongly connected component: the values of a cycle, or a single value. */
 function hashComponent(members: readonly Visit[], hashes: Hashes): void {
   const round = (inside?: ReadonlyMap<object, string>): Map<object, string> =>
     new Map(
@@ -62,7 +62,7 @@ function hashComponent(members: readonly Visit[], hashes: Hashes): void {
       }),
     );
   if (members.length === 1) return round().forEach((hash, value) => hashes.set(value, hash));
-  // The second round tells which member holds which.
+  // The first round hashes links within the cycle as a placeholder. The second records which member holds which.
   const own = round(round());
   const whole = hashOf([...own.values()].sort().join());
   own.forEach((hash, value) => hashes.set(value, hashOf(hash + whole)));

@@ -41,11 +41,11 @@ export class Inspector {
     }
     session.on('Debugger.scriptParsed', ({ params }) => this.#scripts.set(params.scriptId, params));
     this.#post('Debugger.enable');
-    // Nobody is there to resume from a `debugger` statement.
+    // A `debugger` statement would otherwise pause the process with nobody to resume it.
     this.#post('Debugger.setSkipAllPauses', { skip: true });
   }
 
-  /** Gives nothing where Node was built without the inspector, or its permission model forbids it. */
+  /** Returns undefined if Node was built without the inspector, or if its permission model forbids it. */
   static open(): Inspector | undefined {
     let session: Session | undefined;
     try {
@@ -63,7 +63,7 @@ export class Inspector {
     this.session.disconnect();
   }
 
-  /** Where a function is written. A native or bound one is nowhere. */
+  /** Finds where a function is defined. Returns undefined for a native or bound function. */
   positionOf(value: CallableFunction): Position | undefined {
     const location = this.#slotsOf(value).get('[[FunctionLocation]]')?.value as Debugger.Location | undefined;
     const script = location && this.#scripts.get(location.scriptId);

@@ -13,7 +13,7 @@ export function ownValue(holder: object, name: string): unknown {
   return Object.getOwnPropertyDescriptor(holder, name)?.value;
 }
 
-/** A getter is given as a function, and is not run. Those of a module are, as they only hand over its exports. */
+/** Returns a getter itself, without running it. A module's getters are run, since they only return its exports. */
 export function memberOf(holder: object, name: string): unknown {
   const descriptor = Object.getOwnPropertyDescriptor(holder, name);
   if (!descriptor?.get) return descriptor?.value;

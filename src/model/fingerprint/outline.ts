@@ -12,12 +12,15 @@ import { describePrimitive, hashOf } from './text.js';
 
 /** Beyond this, only the size of a collection counts. */
 const MOST_ITEMS = 1_000_000;
-/** The getters of a recursive shape may make new schemas without end. */
+/** Limits the walk, because the getters of a recursive zod shape may make new schemas without end. */
 const MOST_SCHEMAS = 10_000;
-/** An object with so many functions, none of them the user's, is taken for a library. Its list of them may change. */
+/**
+ * An object with this many functions, none of them the user's, counts as a library. Its members are not hashed, since
+ * an upgrade may change them.
+ */
 const LIBRARY_SIZE = 10;
 
-/** Says what counts in each value that one function or schema leads to. */
+/** Makes the function that picks which parts of a value count towards a fingerprint. */
 export function createOutliner(closures: Closures): (value: object) => Outline {
   let schemas = 0;
   const outlineOf = (given: object): Outline => {
@@ -61,7 +64,7 @@ function ofFunction(value: CallableFunction, closures: Closures): Outline {
   return holding(describeCode(value), [
     ...closures.capturedBy(value),
     ...(typeof base === 'function' && closures.authorOf(base) === 'user' ? [base] : []),
-    // These are not in the text of a constructor that is written without `class`.
+    // A constructor written without `class` has its methods on the prototype, and not in its own text.
     ...(prototype ? Object.keys(prototype).flatMap((name) => methodNamed(name, prototype)) : []),
   ]);
 }
@@ -90,7 +93,7 @@ function ofCollection(label: string, size: number, items: () => unknown[]): Outl
 
 function ofRecord(value: object, closures: Closures): Outline {
   const names = Object.keys(value);
-  // The order of an object's members can show in a result. That of a module's exports depends on its loader.
+  // An object's member order can affect a result, so it counts. A module's depends on the loader, so it is sorted.
   if (isModule(value)) names.sort();
   const members = names.map((name) => [name, memberOf(value, name)] as const);
   const functions = members.map(([, member]) => member).filter((member) => typeof member === 'function');
@@ -106,7 +109,7 @@ function ofRecord(value: object, closures: Closures): Outline {
   return holding('object', members.filter(([name, member]) => !isState(name, member)).flat());
 }
 
-/** The fields of an instance may be state, unless it is frozen. The code of its class counts. */
+/** An instance counts by its class's code. Its fields may be state, so only a frozen one's primitive fields count. */
 function ofInstance(value: object, closures: Closures): Outline {
   const type = ownValue(Object.getPrototypeOf(value) as object, 'constructor');
   if (typeof type !== 'function' || closures.authorOf(type) !== 'user') return { text: 'instance' };

@@ -12,7 +12,7 @@ const PLACE_CALL = /^(?:cwd|homedir|tmpdir|resolve)$/;
 const PLACE_NAME = /^__(?:dirname|filename|vite_ssr_import_meta__)$/;
 const ISO_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
 
-/** Whether a time lies within the life of this process. A whole minute is more likely to be one that someone wrote. */
+/** Whether a value is a time since this process started. A whole minute is assumed to be a literal, not the clock. */
 export function isClockReading(value: unknown): boolean {
   let time = value;
   if (types.isDate(value)) time = value.getTime();
@@ -22,7 +22,7 @@ export function isClockReading(value: unknown): boolean {
   );
 }
 
-/** Whether a variable's declaration makes the member at `path` from the clock, from chance or from a file's place. */
+/** Whether a variable's declaration derives the member at `path` from the clock, a random value or a file's path. */
 export function variesByProcess(
   variable: Variable,
   path: readonly string[],
@@ -33,7 +33,7 @@ export function variesByProcess(
   // What is read from a file beside the mapping counts. Only the path itself does not.
   if (typeof value !== 'string' || !(isAbsolute(value) || value.startsWith('file:'))) return false;
   const file = url.startsWith('file:') ? fileURLToPath(url) : url;
-  // The loader writes these in the place of `import.meta`.
+  // The loader replaces `import.meta` expressions with these literals.
   const places = [file, dirname(file), pathToFileURL(file).href];
   const isPlace = (node: AnyNode): boolean =>
     node.type === 'MetaProperty' ||
@@ -80,6 +80,6 @@ function isMadeFrom(
   };
   const { id, init } = declaration;
   if (id.type === 'Identifier') return search(init, path);
-  // Which part a pattern takes is not followed. Its other parts must still count.
+  // For a destructuring, only the initialiser as a whole is tested, so one varying member does not exclude the rest.
   return isSource(init);
 }

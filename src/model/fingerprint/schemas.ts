@@ -12,7 +12,7 @@ interface Internals {
   readonly check?: unknown;
 }
 
-/** The members of a definition that count as they are. Messages and defaults do not. */
+/** The members of a zod definition that are hashed unchanged. Messages and defaults are left out. */
 const WRITTEN = [
   ...['type', 'check', 'format', 'coerce', 'value', 'minimum', 'maximum', 'length', 'size', 'mime'],
   ...['includes', 'position', 'prefix', 'suffix', 'version', 'precision', 'offset', 'local', 'alg'],
@@ -20,11 +20,14 @@ const WRITTEN = [
   ...['discriminator', 'unionFallback', 'left', 'right', 'items', 'rest', 'keyType', 'valueType', 'mode'],
   ...['innerType', 'in', 'out', 'property', 'schema'],
 ];
-/** Formats that zod defines in the way that a user would, with a pattern as their parameter. */
+/** Built-in formats that zod defines like a custom one, with a pattern. That pattern is zod's, so it does not count. */
 const STOCK_FORMAT = /^(?:hostname|hex|currency_code|(?:md5|sha\d+)_\w+)$/;
 /** The variables in which zod's wrappers keep the arguments of `superRefine`, `instanceof` and `stringbool`. */
 const WRAPPED = ['fn', 'cls', 'truthySet', 'falsySet'];
-/** Comes out differently from each of zod's own rewrites: `trim`, `toLowerCase`, `normalize` and so on. */
+/**
+ * Each of zod's own rewrites (`trim`, `toLowerCase`, `normalize` and so on) gives a different result for this text,
+ * which identifies the rewrite without hashing zod's code.
+ */
 const SAMPLE = ' Ab \u00e9\ufb01 ';
 
 export function schemaIn(value: object): Internals | undefined {
@@ -32,12 +35,12 @@ export function schemaIn(value: object): Internals | undefined {
   return internals?.def ? (internals as Internals) : undefined;
 }
 
-/** Names and values in turn. */
+/** Lists what a schema's author wrote, as name, value, name, value and so on. */
 export function writtenIn(schema: Internals, closures: Closures): unknown[] {
   const { def } = schema;
   const written: Definition = {
     ...Object.fromEntries(WRITTEN.map((name) => [name, def[name]])),
-    // Every discriminated union is exclusive, but not every release says so.
+    // Only some releases of zod set `inclusive` on a discriminated union, so it is ignored there.
     inclusive: def.inclusive === undefined || def.discriminator ? undefined : String(def.inclusive),
     shape: sorted(def.shape),
     entries: sorted(def.entries),
@@ -46,7 +49,7 @@ export function writtenIn(schema: Internals, closures: Closures): unknown[] {
     checks: rulesIn(def.checks),
     ...functionsIn(schema, closures),
   };
-  // A switch that is off says the same as one that a release does not have.
+  // A false option is dropped, so that it hashes the same as in a release of zod that lacks the option.
   return Object.entries(written).flatMap((entry) => (entry[1] == null || entry[1] === false ? [] : entry));
 }
 
@@ -65,12 +68,12 @@ function hasOwnPattern({ def, constr }: Internals): boolean {
   if (!def.pattern) return false;
   if (def.format === 'regex') return true;
   if (def.fn) return !STOCK_FORMAT.test(String(def.format));
-  // Built again without a pattern, a format gets the stock one of its own release.
+  // Rebuilding the schema without a pattern reveals the default pattern of the zod release that made it.
   const stock = schemaIn(new constr({ ...def, pattern: undefined, checks: [] }))?.def.pattern;
   return String(stock) !== String(def.pattern);
 }
 
-/** A pattern that was taken from `z.regexes` goes by its name there. */
+/** Replaces a pattern from `z.regexes` with its name, since the pattern may change between releases of zod. */
 function stockName(pattern: unknown): unknown {
   return pattern && (Object.entries(regexes).find(([, stock]) => stock === pattern)?.[0] ?? pattern);
 }

@@ -12,7 +12,7 @@ export interface FreeMentions {
 
 const alone = new Map<string, readonly Mention[]>();
 
-/** The free mentions, `this` included, as far as the function's own text shows them. */
+/** Lists a function's uses of outer variables and of `this`, judging by its own text alone. */
 export function mentionsInFunction(value: CallableFunction): readonly Mention[] {
   const source = sourceOf(value);
   let mentions = alone.get(source);
@@ -24,7 +24,7 @@ export function mentionsInFunction(value: CallableFunction): readonly Mention[] 
   return mentions;
 }
 
-/** A whole file as it runs. Only that shows what other functions do to the variables that one function reads. */
+/** The parsed file that a function comes from. It shows whether other code writes to the variables that it reads. */
 export class ParsedScript {
   readonly #lineStarts: number[];
   readonly #mentions: Mention[] | undefined;
@@ -38,7 +38,7 @@ export class ParsedScript {
 
   freeIn(value: CallableFunction, { line, column }: Position): FreeMentions {
     const source = sourceOf(value);
-    // V8 places a function at its parameters, which is somewhere after its beginning.
+    // V8 gives the position of a function's parameters, so its start is found by searching backwards.
     const start = this.text.lastIndexOf(source, (this.#lineStarts[line] ?? 0) + column);
     if (!this.#mentions || start < 0) return { start: 0, mentions: mentionsInFunction(value) };
     const end = start + source.length;

@@ -4,7 +4,7 @@ import { bodyAround, variableNamed, type Mention, type Scope, type Variable } fr
 
 // Tells constants from state, such as counters and caches, by what the code of their file does to them.
 
-/** The writes that may happen once a function that begins at `start` is in use. The others only set a value up. */
+/** Finds the writes to a variable that may happen after the function at `start` is in use, as opposed to setup. */
 export function laterWrites(variable: Variable, start: number): Mention[] {
   const home = bodyAround(variable.scope);
   return variable.mentions.filter(({ writes, scope, site }) => {
@@ -25,7 +25,9 @@ export function isCollection(value: unknown): boolean {
   );
 }
 
-/** The body as part of which some code runs: a callback of `forEach`, for one, runs with its caller. */
+/**
+ * Finds the function or file body that runs this code. A `forEach` callback, for example, runs as part of its caller.
+ */
 function runsWith(scope: Scope): Scope {
   const body = bodyAround(scope);
   const { site, parent } = body;
@@ -37,7 +39,9 @@ function runsWith(scope: Scope): Scope {
   return calls?.every((call) => isCalled(call.site) && bodyAround(call.scope) === outer) ? outer : body;
 }
 
-/** The variable that holds a function, unless other files may call it. */
+/**
+ * Finds the variable that holds a function. Returns undefined if it is exported, since other files may then call it.
+ */
 function privateName(site: Site, scope: Scope): Variable | undefined {
   const declaration = site.node.type === 'FunctionDeclaration' ? site : site.parent;
   const node = declaration?.node;

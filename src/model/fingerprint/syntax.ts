@@ -10,7 +10,7 @@ export interface Site {
 export interface Access {
   /** The members that it names: `['a', 'b']` in `x.a.b[key].c`. */
   readonly path: readonly string[];
-  /** `method`: the path ends in a name such as `push`, which changes a collection but may be anything elsewhere. */
+  /** `method` means a call such as `push`, which is a write only if the value turns out to be a collection. */
   readonly writes?: 'variable' | 'member' | 'method';
 }
 

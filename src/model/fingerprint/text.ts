@@ -32,7 +32,7 @@ export function describe(given: unknown, rules?: Rules, path: readonly unknown[]
   const inner = [...path, given];
   if (Array.isArray(value)) return `[${value.map((item) => describe(item, rules, inner)).join()}]`;
   const members = entriesOf(value)
-    // An inverse serves only `toSource`.
+    // Only `toSource` uses an inverse, so it cannot change the target's rows.
     .filter(([name, member]) => member !== undefined && !(name === 'inverse' && typeof member === 'function'))
     .map(([name, member]) => `${describe(name, rules, inner)}:${describe(member, rules, inner)}`);
   return `{${members.sort().join()}}`;

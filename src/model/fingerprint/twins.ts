@@ -6,7 +6,7 @@ import type { FieldSpec } from '../spec.js';
 import type { Table } from '../table.js';
 import type { FingerprintOf } from './fingerprinter.js';
 
-/** Fingerprints in which no twin goes by its name, so that renaming one reads nothing again. */
+/** Fingerprints that leave out the names of twins, so that renaming a twin does not cause its rows to be read again. */
 export interface TwinFingerprints {
   ofTwin(identity: unknown): string;
   ofKey(identity: unknown): string;
@@ -28,7 +28,7 @@ export function endsOf(twin: TwinDefinition): object {
   };
 }
 
-/** How a reference is matched, and how those are that it is matched by. A field's identity does not say. */
+/** Describes how a reference, and any reference nested in it, is matched. A field's `identity` leaves that out. */
 export function matchesIn({ spec, items = [] }: { spec: FieldSpec; items?: readonly FieldPlan[] }): unknown {
   return spec.is === 'ref' ? [spec.matches, items.map(matchesIn)] : undefined;
 }
@@ -40,7 +40,7 @@ export function twinFingerprints(planner: Planner, fingerprintOf: FingerprintOf)
     ),
   );
 
-  /** The planner names a parent as `{ twin, output }`. What a mapping's author wrote in that shape is frozen. */
+  /** Resolves the planner's `{ twin, output }` objects. A user's object of that shape is frozen, and so is skipped. */
   function outputNamed(value: unknown): Output | undefined {
     if (typeof value !== 'object' || value === null || Object.isFrozen(value)) return undefined;
     return 'twin' in value && 'output' in value ? outputs.get(value.output) : undefined;
@@ -52,7 +52,7 @@ export function twinFingerprints(planner: Planner, fingerprintOf: FingerprintOf)
         return [value.options, secretSign()];
       const parent = 'parent' in value && outputNamed(value.parent);
       if (parent) return { ...value, parent: describeParent(parent) };
-      // A name by itself is the link from a variant's table to its base, and stands for the key of that base.
+      // A bare `{ twin, output }` is a child table's link to its base table, and is described by the base's key.
       const base = outputNamed(value)?.table;
       if (!base) return value;
       return base.key
@@ -65,7 +65,7 @@ export function twinFingerprints(planner: Planner, fingerprintOf: FingerprintOf)
 
   return {
     ofTwin: describingParentsBy(({ twin, table }) => [endsOf(twin), table.table]),
-    // A key holds a value of the parent's target table, wherever that table's rows come from.
+    // A key stores values of the parent's target table, so the parent's source does not count here.
     ofKey: describingParentsBy(({ table }) => table.table),
   };
 }
