@@ -109,7 +109,7 @@ export class Designer {
       };
     }
     const key = keyColumnsOf(use);
-    // Twins that share a table may share its history too.
+    // Twins that share a table may share its history table too, which then needs the columns of them all.
     const keepers = this.tables
       .usersOf(use.table)
       .filter(({ output }) =>
@@ -195,7 +195,7 @@ export class Designer {
       return this.typeOf(this.tables.parentOf(field), stored);
     }
     if (field.sqlType) return namedType(field.sqlType);
-    // A twin whose source is out of reach says nothing new about a table that it shares.
+    // If the twin's source columns are unknown, the existing column's type is kept.
     const known =
       !use.locate && this.tables.existing(use.table)?.columns.find((column) => column.name === name);
     if (known) return known;
@@ -237,7 +237,7 @@ export class Designer {
     return wanted.filter((index, at) => !wanted.slice(0, at).some((earlier) => serves(earlier, index)));
   }
 
-  /** None where the parent has no unique index on just those columns, as a partitioned table may not. */
+  /** Returns no key if the parent lacks a unique index on exactly those columns, as a partitioned table may. */
   private foreignKeyOf(table: TableName, field: FieldSpec): TargetForeignKey[] {
     if (field.is !== 'ref' && field.is !== 'lookup') return [];
     const parent = this.tables.parentOf(field);

@@ -25,19 +25,19 @@ export function keyColumnsOf({
   return [...new Set(key.flatMap((name) => columnsOf(named(name))))];
 }
 
-/** The field that fills a column; a plain one before a reference that shares it. */
+/** Finds the field that fills a column. A field of one column wins over a composite reference that shares it. */
 export function fieldOf(fields: readonly FieldSpec[], column: string): FieldSpec | undefined {
   const filling = fields.filter((field) => columnsOf(field).includes(column));
   return filling.find((field) => columnsOf(field).length === 1) ?? filling[0];
 }
 
-/** How texts in one column are matched: as the source column that they come from would be. */
+/** How to compare the text in a target column, so that it matches as it does in its source column. */
 export interface Matching {
   readonly looseness: Looseness;
   readonly fold: (text: string) => string;
 }
 
-/** Where several sources fill the column, texts that any of them takes as equal are one. */
+/** If several source columns fill the column, two texts are equal when any of those sources treats them as equal. */
 export function matchingOf(column: TargetColumn, origins: readonly (SourceColumn | undefined)[]): Matching {
   const canonical = canonicalFor(column);
   const holdsText = !column.enumLabels && !/^(bool|int\d|numeric|float\d|uuid)$/.test(column.type);
@@ -56,7 +56,10 @@ export function originOf(field: ValueSpec, locate: Locate): SourceColumn | undef
     : undefined;
 }
 
-/** The combining marks that a collation surely ignores. Other languages take some accented letters as their own. */
+/**
+ * Returns a pattern for the accents that a collation is known to ignore. Other languages treat some accented letters as
+ * separate letters, so their collations get no pattern.
+ */
 export function ignoredMarksOf(column: SourceColumn | undefined): string | undefined {
   const collation = column?.collation ?? '';
   if (!/_ai(_|$)/i.test(collation)) return undefined;

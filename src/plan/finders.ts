@@ -17,15 +17,15 @@ import type { Finder, FinderPart, OutputPlan } from './types.js';
 
 export interface PlanningContext {
   readonly designer: Designer;
-  /** Filled as planning goes on, and so only to be read afterwards. */
+  /** This map is filled during planning, so read it only after planning has ended. */
   readonly outputs: ReadonlyMap<string, OutputPlan>;
   readonly sourced: ReadonlyMap<string, SourceOutcome>;
   readonly keyOrders: KeyOrders;
-  /** The target can take accents off text. */
+  /** True if the target's encoding lets it strip accents from text. */
   readonly isUnicode: boolean;
 }
 
-/** `sought`: the field is part of what a reference looks for, so nothing is written for it. */
+/** `sought` is true if the field is only part of what a reference searches for, so nothing is written for it. */
 type Holder = Pick<Use, 'table' | 'locate'> & { readonly sought?: boolean };
 
 export function planFinder(context: PlanningContext, holder: Holder, field: RefSpec | LookupSpec): Finder {
@@ -142,7 +142,7 @@ function partFor(
     return { columns, matched, finder: planFinder(context, holder, field) };
   const column = required(columns[0], 'a column');
   const origin = field.is === 'value' && holder.locate ? originOf(field, holder.locate) : undefined;
-  // What is only looked for need not fit: a child's column may be padded further than its parent's.
+  // A search value skips the length check, since a child's column may have more padding than its parent's.
   const bounds = holder.sought && column.type === 'varchar' ? { ...column, size: null } : column;
   return {
     columns,
@@ -152,7 +152,7 @@ function partFor(
   };
 }
 
-/** No field says what a table that no twin fills holds, so the value goes as text and the child's collation counts. */
+/** Plans a match on a table that no twin fills. With no parent field, the value is text in the child's collation. */
 function foreignPart(
   context: PlanningContext,
   table: TargetTable,

@@ -26,13 +26,13 @@ export function columnIn(table: TargetTable, name: string): TargetColumn {
   throw mismatch(`${labelOf(table)} has no column "${name}".`, nearest);
 }
 
-/** Everything that keeps an output or a lookup from writing to its table. */
+/** Lists every reason why an output or a lookup cannot write to its table. */
 export function misfits(use: Use, designer: Designer): TwinsyncError[] {
   const { output } = use;
   const table = designer.shapeOf(use.table);
   if (table.isView) return [mismatch(`${labelOf(table)} is not a table.`, 'Name a table as the target.')];
   const written = [...use.fields.flatMap(columnsOf), ...[output?.softDelete ?? []].flat()];
-  // A column that a missing one was probably meant to be is reported once, as that one's remedy.
+  // These columns are suggested as corrections of misspelt names, so they are not also reported as unfilled.
   const meant = written.flatMap((name) => likelyColumn(table, name, written) ?? []);
   const companions = (output?.companions ?? []).flatMap((companion) => {
     const design = designer.companion(use, companion);
@@ -46,7 +46,7 @@ export function misfits(use: Use, designer: Designer): TwinsyncError[] {
   return [
     ...missingColumns(table, written, () => designer.design(use.table), use.fields),
     ...use.fields.flatMap((field) => unwritable(table, field)),
-    // A filter may keep a value from ever being written.
+    // Enum labels are not checked if there is a filter, since it may keep a value from ever being written.
     ...(output?.accepts ? [] : use.fields.flatMap((field) => missingLabels(table, field))),
     ...(designer.tables.isOurs(table) ? [] : unfilled(table, use, meant)),
     ...missingKey(table, keyColumnsOf(use), use),
@@ -171,7 +171,7 @@ function unfilled(table: TargetTable, use: Use, meant: readonly string[]): Twins
 }
 
 function missingKey(table: TargetTable, key: readonly string[], { output }: Use): TwinsyncError[] {
-  // Lookups are made under a lock of their own.
+  // A lookup's table needs no unique index, because its rows are inserted under a lock.
   if (key.length === 0 || !output || hasPlainIndex(table, key) || keyIndexOf(table, key)) return [];
   const columns = [...new Set([...key, ...table.partitionColumns])];
   const add = addIndex(table, { columns, unique: true, primary: false });

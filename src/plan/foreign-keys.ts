@@ -3,8 +3,8 @@ import type { RefSpec, TwinSpec } from '../model/spec.js';
 import type { SourceForeignKey, SourceRelation } from '../source/types.js';
 
 /**
- * The references that hold their parent's source key, by id. For each column of that key, in the order in which the
- * parent's mapping or else its table lists them, the place of its value in a match.
+ * Has an entry, by id, for each reference that holds its parent's source key. The entry gives the index in a match of
+ * each key column, in the order of the parent's `sourceKey` or else of its table's key.
  */
 export type KeyOrders = ReadonlyMap<string, readonly number[]>;
 
@@ -15,7 +15,7 @@ type SideOf = (
 const isSame = (one: string | undefined, other: string | undefined): boolean =>
   one !== undefined && one.toLowerCase() === other?.toLowerCase();
 
-/** For each value of a reference, the parent's column that a foreign key says it holds. Undefined for another key. */
+/** Lists the parent's columns that a foreign key pairs with a reference's. Undefined if the key is on other columns. */
 function columnsHeld({ pairs }: RefSpec, key: SourceForeignKey): string[] | undefined {
   const meant = pairs.flatMap(
     ({ own }) => key.parentColumns[key.columns.findIndex((name) => isSame(own, name))] ?? [],
@@ -23,7 +23,10 @@ function columnsHeld({ pairs }: RefSpec, key: SourceForeignKey): string[] | unde
   return meant.length === pairs.length && meant.length === key.columns.length ? meant : undefined;
 }
 
-/** Finds a twin's references whose columns, says the source, hold something other than their parent's `key`. */
+/**
+ * Finds the references that, by the source's foreign keys, hold their parent's source key and not its `key`.
+ * Throws if a foreign key leads to any other columns.
+ */
 export function followForeignKeys(spec: TwinSpec, relation: SourceRelation, sideOf: SideOf): KeyOrders {
   const orders = new Map<string, number[]>();
   for (const field of spec.outputs.flatMap(({ fields }) => fields)) {

@@ -4,7 +4,7 @@ import { encoderFor } from '../target/encoding.js';
 import type { Layout } from '../target/rows.js';
 import { columnIn } from './fit.js';
 
-/** For the fields that `t.generated` made. `owner` is how messages name what they belong to. */
+/** Makes the generators of the `t.generated` fields. `owner` names their output or lookup in messages. */
 export function generatorsFor(
   table: TargetTable,
   fields: readonly FieldSpec[],

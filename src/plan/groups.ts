@@ -3,7 +3,7 @@ import type { Tables, Use } from './tables.js';
 import type { Finding, Group } from './types.js';
 
 export interface Grouping {
-  /** Parents first. In a cycle, the twin that can do without its parent for a moment comes first. */
+  /** Parents come first. A cycle starts, if possible, with a twin whose references may be NULL for a moment. */
   readonly members: readonly string[];
   readonly parents: ReadonlyMap<string, readonly string[]>;
 }
@@ -31,7 +31,7 @@ function edgesFrom(tables: Tables, { twin, table, fields, output }: Use): Edge[]
       return { child: twin.name, parent: parent.twin, optional: field.nullable };
     }),
     ...(existing?.foreignKeys ?? []).flatMap((key) => to(writers(key.parent), key.columns.every(isNullable))),
-    // Twins that share a table share its keys, so they take their turns under the same locks.
+    // Twins that share a table may write the same keys, so they go into one group and run under the same locks.
     ...to(writers(table).slice(0, output.owns === 'rows' ? 1 : undefined), output.owns === 'rows'),
   ];
 }
@@ -70,7 +70,7 @@ function inOrder(names: readonly string[], edges: ReadonlyMap<string, readonly E
   return { members: [...parents.keys()], parents };
 }
 
-/** Walks up from any twin that is left until one comes round again, and picks from that cycle. */
+/** Follows parents until a twin repeats, and picks one from that cycle, preferably one with only optional parents. */
 function breakCycle(left: readonly string[], unmet: (name: string) => Edge[]): string[] {
   const path: string[] = [];
   let name = left[0] ?? '';
@@ -83,7 +83,7 @@ export function heldUpBy(twin: string): TwinsyncError {
   return new TwinsyncError('HELD_UP', `It cannot run without ${twin}, which has stopped.`, `Mend ${twin}.`);
 }
 
-/** A group without the twins that have findings, nor those that cannot run without them. The others go on. */
+/** Removes from a group the twins that have findings, and the twins that cannot run without them. */
 export function withFindings(group: Group, more: readonly Finding[]): Group {
   const findings = [...group.findings, ...more.filter(({ twin }) => group.members.includes(twin))];
   const stopped = new Set(findings.map(({ twin }) => twin));

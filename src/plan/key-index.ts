@@ -10,7 +10,10 @@ export function hasPlainIndex({ indexes, partitionColumns }: TargetTable, key: r
   );
 }
 
-/** The partial or expression index that alone keeps a key unique. Of several partial ones, none says which rows count. */
+/**
+ * Finds the partial or expression index that keeps a key unique when no plain one does. If there are only partial
+ * indexes and their conditions differ, none is chosen.
+ */
 export function keyIndexOf(table: TargetTable, key: readonly string[]): KeyIndex | undefined {
   const serving =
     table.keyIndexes?.filter(({ columns }) => columns.every((name) => key.includes(name))) ?? [];
@@ -19,7 +22,7 @@ export function keyIndexOf(table: TargetTable, key: readonly string[]): KeyIndex
   return serving.find(({ scope }) => !scope) ?? (scopes.size === 1 ? serving[0] : undefined);
 }
 
-/** The table with columns that say how that index finds rows, so that every statement searches as it does. */
+/** Marks the table's columns with the key index's expressions and condition, so that statements search as it does. */
 export function searchedByKey(table: TargetTable, key: readonly string[]): TargetTable {
   const index = keyIndexOf(table, key);
   if (!index) return table;

@@ -56,7 +56,10 @@ export function planOutput(context: PlanningContext, spec: OutputSpec, binding: 
   };
 }
 
-/** Those whose sources say when two keys are one. All who share a table must agree on that, or normalised keys would not meet. */
+/**
+ * Lists the outputs whose sources decide when two keys are equal. All outputs of a table must use the same list, or
+ * they would normalise one key differently.
+ */
 function keepersOf({ designer }: PlanningContext, use: Use): Use[] {
   const owners = designer.tables.usersOf(use.table).filter(({ output }) => output?.owns === 'rows');
   return owners.length > 0 ? owners.toSorted((a, b) => (a.twin.name < b.twin.name ? -1 : 1)) : [use];

@@ -17,8 +17,8 @@ function indexBy<Item>(pairs: readonly (readonly [string, Item])[]): (key: strin
 }
 
 /**
- * By the table pointed at: an output's references, and the foreign keys of its table. They are taken from the mapping
- * and the target alone, so that the rows of a twin that has stopped still hold on to their parents.
+ * Lists an output's references and its table's foreign keys, each with the table that it points at. The source is not
+ * needed for this, so the rows of a stopped twin still keep their parents from being deleted.
  */
 function linksFrom(use: Use, id: number, designer: Designer): [string, Link][] {
   const { tables } = designer;
@@ -65,7 +65,7 @@ export function relateOutputs(
       .usersOf(table)
       .flatMap((use) => (use.output?.owns === 'columns' && idOf(use)) || []);
     output.links = linksTo(output.label);
-    // The two halves of a symmetric link may stand behind one row.
+    // Rows cannot move if both halves of a symmetric link may share one, or if the key is GENERATED ALWAYS.
     output.canMove =
       !output.coOwners.some(({ spec }) => spec.yieldsTo) && !key.some((column) => column.alwaysIdentity);
   }

@@ -5,12 +5,12 @@ import type { Looseness } from '../target/find.js';
 import type { Cell, Cells } from '../target/sql.js';
 import type { Finder, FinderPart, OutputPlan } from './types.js';
 
-// A row that waits for another knows it by a name: its normalised key, or what else a reference looks for. The row that
-// arrives works out the same names, so that just those who wait for it are woken.
+// A waiting row records a name for the row that it needs: the normalised key, or whatever else a reference searches by.
+// A row that is written computes its own names in the same way, so only the rows that wait for it are retried.
 
 export const loosenessOf = (part: FinderPart): Looseness => ('looseness' in part ? part.looseness : 'exact');
 
-/** Something of each matched part, once for each of its columns. */
+/** Calls `of` for each column of each part that the finder matches on. */
 export function byMatchedColumn<Item>(
   { parts }: Finder,
   of: (part: FinderPart, column: TargetColumn) => Item,
@@ -18,7 +18,7 @@ export function byMatchedColumn<Item>(
   return parts.flatMap((part) => (part.matched ? part.columns.map((column) => of(part, column)) : []));
 }
 
-/** As the target's search compares it. */
+/** Normalises a cell in the way that the search in the target compares it. */
 export function folded(column: TargetColumn, looseness: Looseness, cell: Cell): Cell {
   if (cell === null) return null;
   const text = canonicalFor(column)(cell);
@@ -40,7 +40,7 @@ export function soughtName(finder: Finder, cells: Cells): string {
   return `${NOT_A_KEY}${JSON.stringify(named)}`;
 }
 
-/** Every name of a row, but for those that need a cell which is not known yet. */
+/** Lists the names by which other rows may wait for this one. A name that needs a cell which is NULL is left out. */
 export function namesOf(
   { layout, foundBy, normalise }: OutputPlan,
   sourceKey: string,

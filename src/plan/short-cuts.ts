@@ -11,7 +11,7 @@ import { columnsOf, fieldOf } from './fields.js';
 import { columnIn } from './fit.js';
 import type { OutputPlan, ShortCuts } from './types.js';
 
-/** Undefined for a column whose values are worked out. */
+/** Describes a column that can be copied straight from the source. Undefined if its values must be mapped. */
 function copiedFrom({ spec }: OutputPlan, to: TargetColumn, locate: Locate): CopiedColumn | undefined {
   const field = fieldOf(spec.fields, to.name);
   if (field?.is !== 'value' || !field.verbatim) return undefined;
@@ -27,7 +27,7 @@ export function shortCutsFor(outputs: readonly OutputPlan[], { key }: Selection,
   if (!output || other || !output.layout.ownsRows) return { sourceKeyIsNumber, keyIsSameNumber: false };
   const { layout, spec, history, closure } = output;
   const { table } = layout;
-  // A reference has the last word on a column that it shares with a field.
+  // Where a reference shares a column with a field, the reference's value is written, so the column is not copied.
   const referring = new Set(output.references.flatMap(({ at }) => at));
   const copied = layout.columns.map((column, at) =>
     referring.has(at) ? undefined : copiedFrom(output, column, locate),

@@ -51,7 +51,7 @@ export async function findRelations(
     const { database, rest = written } = splitDatabase(written) ?? {};
     const home = database === undefined ? start : await homeNamed(database);
     const relation = home.catalog.relation(rest);
-    // A synonym has no keys and no feeds, so its base is the better choice.
+    // A synonym has no keys and no feeds, so the object behind it is read instead where possible.
     const base = relation.standsFor && (await locate(home, relation.standsFor).catch(unlessPassing));
     return (
       base || { home, relation: relation.kind === 'table' ? relation : await home.source.describe(relation) }
@@ -76,7 +76,7 @@ export async function findRelations(
   return { found, failed };
 }
 
-/** Lets only a failure that may pass go on its way. */
+/** Rethrows a transient failure, so that it is retried, and ignores any other. */
 export function unlessPassing(thrown: unknown): undefined {
   if (reactionTo(asTwinsyncError(thrown)) === 'retry') throw thrown;
 }

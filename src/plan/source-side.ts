@@ -22,7 +22,7 @@ export interface SourcedTwin {
   readonly keyIsDeclared: boolean;
   readonly locate: Locate;
   readonly feed: Feed;
-  /** The folded, packed key of a row or of a key. */
+  /** Returns the source key of a row, or of a bare key, as one string with letter case and padding normalised. */
   readonly keyOf: (row: SourceRow) => string;
   /** Shared by all the twins of its source database. */
   readonly keyOrders: KeyOrders;

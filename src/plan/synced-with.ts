@@ -40,7 +40,7 @@ export function tablesUsedBy(outputs: readonly OutputPlan[]): [TargetTable, read
 function syncedTables(outputs: readonly OutputPlan[]): Record<string, SyncedTable> {
   const tables = new Map<string, SyncedTable>();
   for (const [table, used] of tablesUsedBy(outputs)) {
-    // Its readers may empty it as they like.
+    // The outbox is left out, because its readers may truncate it and that must not count as a change.
     if (outputs.some(({ outbox }) => outbox?.table === table)) continue;
     const { oid, files } = table.version ?? { oid: 0, files: {} };
     const columns = used.map(
@@ -81,7 +81,7 @@ function readAs({ selection: { relation, key, others }, feed, language }: Source
   return ways.join(', ') || undefined;
 }
 
-/** What a twin would be synced with now. */
+/** Builds the twin's synced-with from the present mapping and catalogs, to compare with the stored one. */
 export function syncedWithOf(
   sourced: SourcedTwin,
   outputs: readonly OutputPlan[],

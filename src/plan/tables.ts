@@ -40,7 +40,7 @@ export class Tables {
     readonly targetSchema: string | undefined,
   ) {
     this.byName = new Map(catalog.map((table) => [quoteTable(table), table]));
-    // By OID, since the application may give the name of such a table to one of its own.
+    // Ownership goes by OID, since the application may later create a table of its own under the same name.
     this.owned = new Map(
       owned.map((table) => [table.oid === undefined ? this.existing(table)?.version?.oid : table.oid, table]),
     );
@@ -118,7 +118,7 @@ export class Tables {
     return this.usersOf(table).flatMap(({ output }) => this.sought.get(output?.name ?? '') ?? []);
   }
 
-  /** The columns that name a row to those who refer to it. */
+  /** The columns whose values a reference to this table stores, usually the primary key. */
   identityOf(table: TableName): readonly string[] {
     const users = this.usersOf(table);
     const owner = users.find(({ output }) => output?.owns === 'rows') ?? users[0];

@@ -27,7 +27,7 @@ export interface TwinContext extends PlanningContext {
 /** All that a mapping says about how its jobs are run. */
 export function mappingHashOf(spec: TwinSpec): string {
   const { name, fingerprint, feed, onBadRow, adopt, renames, schedule, onChange } = spec;
-  // None of these has rows read again, but a worker that differs in one must not write.
+  // These options are not in the fingerprint, since they need no reread. Workers must still agree on them to write.
   const keeping = spec.outputs.filter(({ keepsDeleted }) => keepsDeleted).map((output) => output.name);
   const more = [schedule ?? [], onChange ? describeCode(onChange) : [], keeping].flat();
   return hashOf([name, fingerprint, feed, onBadRow, adopt, renames, ...more]);
@@ -132,7 +132,7 @@ function needsOf(
   return [...new Set(needs)].filter((name) => name !== spec.name);
 }
 
-/** A row is read again by its source key, so the state must hold that as it is. */
+/** Warns if a hidden field reads the source key. The state keeps that key in plain text, to read the row again. */
 function exposedKeys({ spec, selection, locate }: SourcedTwin): Warning[] {
   const hidden = spec.outputs.flatMap(({ fields }) =>
     fields.flatMap((field) => (field.is === 'value' && field.isHidden ? field.reads : [])),

@@ -28,13 +28,13 @@ export interface Finder {
   readonly parts: readonly FinderPart[];
   readonly returns: readonly TargetColumn[];
   readonly isLookup: boolean;
-  /** A row that is missing is made, under this lock. */
+  /** Set for a lookup that inserts missing rows. It holds `lock` while it does so. */
   readonly creates?: { readonly lock: string; readonly generated: Layout['generated'] };
   /** The output that a reference leads to, unless that one's twin could not be planned. */
   readonly parent?: () => OutputPlan | undefined;
-  /** What is matched is the parent's key, so that its key map knows the spellings. */
+  /** True if the match is on the parent's key, so that the parent's key map can resolve other spellings. */
   readonly isKey?: boolean;
-  /** A match names the parent's source key, which this packs and its key map knows. There are no `parts` then. */
+  /** Set for a match by source key, and turns the match into the key map's form of that key. `parts` is then empty. */
   readonly sourceKeyOf?: (match: Match) => string;
 }
 
@@ -47,7 +47,7 @@ export interface Reference {
   readonly finder: Finder;
   /** The output that it refers to. */
   readonly parent?: string;
-  /** Its parent may be written after it. */
+  /** True if the parent's output may be written after this one, as in a cycle or a reference to its own table. */
   cyclic: boolean;
 }
 
@@ -58,21 +58,21 @@ export interface OutputPlan {
   readonly layout: Layout;
   /** The table's name, for messages and for rows that wait. */
   readonly label: string;
-  /** Null for a row that does not belong here. The cells of references are left NULL. */
+  /** Maps a source row to cells, or to null if it does not belong in this output. References are left NULL. */
   readonly map: (row: SourceRow) => Cell[] | null;
-  /** The same for the key alone, which a row may have although another field fails. */
+  /** Like `map`, but maps only the key, so it works for a row in which another field is bad. */
   readonly mapKey: (row: SourceRow) => Cell[] | null;
-  /** Gives a `map` that leaves all other columns NULL. */
+  /** Returns a `map` that fills only these columns, and leaves the others NULL. */
   readonly mapperOf: (columns: readonly TargetColumn[]) => (row: SourceRow) => Cell[] | null;
   readonly references: readonly Reference[];
-  /** From cells that start with the key. */
+  /** Returns the normalised key of a row, given cells that start with its key. */
   readonly normalise: (cells: Cells) => string;
   /** For each key column, how its source matches text. */
   readonly keyLooseness: readonly Looseness[];
   readonly history?: TargetTable;
   readonly closure?: Closure;
   readonly outbox?: Outbox;
-  /** What its change events show of a row. Absent where nobody wants any. */
+  /** The fields that change events show. Absent if there is neither an outbox nor `onChange`. */
   readonly eventFields?: readonly EventField[];
   /** The outputs that compete with it for rows of its table, itself included. */
   coOwners: readonly OutputPlan[];
@@ -88,15 +88,15 @@ export interface OutputPlan {
 /** What lets a scan do less than map and compare every row. */
 export interface ShortCuts {
   readonly sourceKeyIsNumber: boolean;
-  /** The twin has one table, whose key is that very number. */
+  /** True if the twin has one table, whose key is the source's integer key unchanged. */
   readonly keyIsSameNumber: boolean;
-  /** Where a binary COPY can fill its one table. */
+  /** Set if a binary COPY can fill the twin's one table. */
   readonly direct?: {
-    /** Those of the layout, then those that twinsync fills, and then the generated ones. */
+    /** The layout's columns, then those that twinsync fills, and then the generated ones. */
     readonly columns: readonly CopyColumn[];
-    /** The key, and the columns that are not source columns as they are. */
+    /** The columns that go through the mapper: the key, and every column that is not copied unchanged. */
     readonly mapped: readonly TargetColumn[];
-    /** The places in a source row of the values that those need. */
+    /** The indexes in a source row of the values that the `mapped` columns need. */
     readonly reads: readonly number[];
   };
 }
@@ -109,9 +109,9 @@ export interface TwinPlan {
   readonly source: Source;
   readonly selection: Selection;
   readonly feed: Feed;
-  /** No index vouches for the source key. */
+  /** True if the source key comes from the mapping, and no index in the source guarantees that it is unique. */
   readonly keyIsDeclared: boolean;
-  /** The folded, packed key of a row or of a key. */
+  /** Returns the source key of a row, or of a bare key, as one string with letter case and padding normalised. */
   readonly keyOf: (row: SourceRow) => string;
   readonly outputs: readonly OutputPlan[];
   readonly shortCuts: ShortCuts;
@@ -119,9 +119,9 @@ export interface TwinPlan {
   readonly tables: readonly TargetTable[];
   /** The twins that it cannot run without. */
   readonly needs: readonly string[];
-  /** The present, in the form in which it is stored. */
+  /** The present mapping and catalogs, in the form that the state stores as the twin's synced-with. */
   readonly syncedWith: SyncedWith;
-  /** Its jobs may only run while the state names this as its current mapping. */
+  /** A hash of the mapping and the databases. The twin's jobs run only while the state holds the same hash. */
   readonly currentMapping: string;
   readonly warnings: readonly Warning[];
   /** Mapped columns that a trigger has been seen to rewrite, and still may. */
@@ -139,14 +139,14 @@ export interface Finding {
 
 /** Twins that advance together. */
 export interface Group {
-  /** That of its first twin by name. */
+  /** The name of the member that sorts first. */
   readonly name: string;
   readonly members: readonly string[];
-  /** Those that can run, parents first. */
+  /** The members that can run, parents first. */
   readonly twins: readonly TwinPlan[];
-  /** By twin, those that come before it and that it refers to. */
+  /** For each twin, the twins that it depends on and that come before it in `members`. */
   readonly parents: ReadonlyMap<string, readonly string[]>;
-  /** Why the others cannot. */
+  /** Why the members that are not in `twins` cannot run. */
   readonly findings: readonly Finding[];
   /** By twin, the tables that twinsync makes or has made for it. */
   readonly tables: ReadonlyMap<string, readonly TableChange[]>;
@@ -156,6 +156,6 @@ export interface Plan {
   readonly groups: readonly Group[];
   /** Ids by twin name, for those that are registered. */
   readonly ids: ReadonlyMap<string, number>;
-  /** Names the state that those ids belong to. */
+  /** The id of the target's state, to which `ids` belong. */
   readonly installation: string;
 }
