@@ -3,7 +3,7 @@
 const WIDTH = 110;
 const INDENT = '  ';
 
-// Besides line ends: what an editor would not show, or would show in another order.
+// Matches control characters, line ends, and characters that an editor would hide or that would reorder text.
 const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
 const WIDE = /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Hangul}]/gu;
 
@@ -52,7 +52,7 @@ export function lines(code: Code, depth: number, end = ','): string[] {
   return [indent + code.open.trimEnd(), ...items, indent + code.close.trimStart() + end];
 }
 
-/** `name: t.a(…).b(…),` */
+/** Lays out a field as `name: t.a(…).b(…),`, with one call on each line if it is long. */
 export function chainLines(name: string, calls: readonly List[], depth: number, t = 't'): string[] {
   const start = `${name}: ${t}`;
   const [only, second] = calls;
@@ -66,7 +66,7 @@ export function chainLines(name: string, calls: readonly List[], depth: number, 
 
 export function commentLines(text: string, depth: number): string[] {
   const wrapped: string[] = [];
-  // A line that started with @ could be an order to the compiler.
+  // Never breaks before `@`, since a comment that starts with it could be a compiler directive.
   for (const word of printable(text).split(/ +(?![ @])/)) {
     const longer = `${wrapped.at(-1) ?? ''} ${word}`;
     if (wrapped.length > 0 && fits(longer, depth)) wrapped[wrapped.length - 1] = longer;

@@ -8,12 +8,12 @@ import type { List } from './code.js';
 export interface FieldDraft {
   readonly name: string;
   readonly columns: readonly string[];
-  /** Source columns. */
+  /** The source columns that the field reads. */
   readonly reads: readonly string[];
   nullable: boolean;
   /** The member of `t` that makes it. */
   readonly maker: string;
-  /** What the maker is given, where it reads no column. */
+  /** The code of the maker's argument, for a field that reads no column. */
   readonly given?: string;
   /** Modifiers, but for `.column()` and `.nullable()`. */
   readonly steps?: readonly List[];
@@ -21,7 +21,7 @@ export interface FieldDraft {
   readonly refersTo?: { readonly parent: Parent | TableName; readonly by: readonly string[] };
   /** Whether its column could not have the plain name. */
   readonly renamed?: boolean;
-  /** Neither a declared key nor an equal name says that it is right. */
+  /** True if the field rests on a guess, and not on a declared key or an equal name. */
   readonly guessed?: boolean;
   readonly comments: string[];
 }
@@ -41,10 +41,10 @@ export interface Parent {
   readonly table: TableName;
   /** The target columns that a reference to it receives. */
   primary: readonly string[];
-  /** Where the mapping declares one. */
+  /** The source key, if the mapping declares one. */
   readonly sourceKey?: readonly string[];
   key: readonly string[];
-  /** Its key may name one of the application's own rows instead, as a generated id does. */
+  /** True if its key may match one of the application's own rows instead of a synced one, as a generated id can. */
   sharesKeys?: boolean;
   fields: FieldDraft[];
 }
@@ -71,9 +71,9 @@ export interface TwinDraft extends Parent {
   }[];
   /** Why source columns that have a namesake in the target are not read. */
   readonly reasons: Map<string, string>;
-  /** Those of them whose type their namesake cannot take. */
+  /** The unread source columns whose type the target column of the same name cannot take. */
   readonly unfit: string[];
-  /** What a person should know, and what one must do. */
+  /** `notes` are for the user to read, and `todo` lists what the user must do. */
   readonly notes: string[];
   readonly todo: string[];
   adopt?: false;
@@ -104,7 +104,9 @@ export function isDraft(parent: Parent): parent is TwinDraft {
   return 'matchedBy' in parent;
 }
 
-/** With no key it would replace its table whole, which is not for a generator to decide about an existing one. */
+/**
+ * Whether a twin is written commented out: its table exists but has no usable key, so a sync would replace it whole.
+ */
 export function isOnHold(twin: Parent): boolean {
   return isDraft(twin) && twin.paired !== undefined && twin.key.length === 0;
 }

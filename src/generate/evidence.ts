@@ -8,8 +8,8 @@ export interface Probes extends Pick<SourceInspector, 'hasOrphans' | 'hasValue'>
 }
 
 /**
- * What the rows show. Which questions matter turns out only while twins are drafted, so they are noted then, answered
- * afterwards, and the twins are drafted again. Until then, or where a server will not tell, an answer is undefined.
+ * Answers questions about the rows in both databases. Drafting records its questions, `settle` runs the queries, and
+ * the twins are drafted again. An answer is undefined until then, or if the server will not give one.
  */
 export class Evidence {
   readonly #answers = new Map<string, unknown>();
@@ -53,8 +53,8 @@ export class Evidence {
 }
 
 /**
- * The untrusted foreign keys that are enforced now, and that every row honours. One bulk load with the checks off
- * leaves a key untrusted for good, so many are.
+ * Finds the untrusted foreign keys that are enabled and have no orphans. Such keys are common, since one bulk load with
+ * the checks off leaves a key untrusted.
  */
 export async function findHonouredKeys(
   source: Pick<SourceInspector, 'hasOrphans'>,

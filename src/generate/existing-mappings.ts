@@ -101,13 +101,13 @@ async function exportedAs(
   path: string,
   importFile: (path: string) => Promise<object>,
 ): Promise<string | undefined> {
-  // What init wrote need not be run a second time, which takes long with thousands of files.
+  // A file in init's own form is not imported again, since that is slow with thousands of files.
   if (readTextFile(path).includes(`\nexport const ${twin} = twin('${twin}', {`)) return twin;
   const exported = Object.entries(await importFile(path));
   return exported.find(([as, value]) => as !== 'default' && twinIn(value)?.name === twin)?.[0];
 }
 
-/** Undefined for a twin that not every child can point into: one that filters its rows, or writes elsewhere. */
+/** Describes an existing twin as a parent. Undefined if it has a `filter` or variants, or another target database. */
 function asParent(
   spec: TwinSpec,
   start: Pick<Parent, 'relation' | 'identifier' | 'file'>,
@@ -142,7 +142,7 @@ function asParent(
   };
 }
 
-/** As the catalog spells a column, which a mapping need not. */
+/** Returns a column's name as the catalog spells it, which may differ from the mapping's spelling. */
 export function spelled(catalog: SourceCatalog, relation: SourceRelation, name: string): string {
   return ifFound(() => catalog.column(relation, name))?.name ?? name;
 }
@@ -153,7 +153,7 @@ export function asDraft(field: FieldSpec, catalog: SourceCatalog, relation: Sour
   return { name: field.name, columns: columnsOf(field), reads, nullable, maker: field.is, comments: [] };
 }
 
-/** A mapping that names something missing is for `check` to report. */
+/** Returns undefined if a table or column is missing. Reporting that is left to `check`. */
 export function ifFound<Found>(find: () => Found): Found | undefined {
   try {
     return find();

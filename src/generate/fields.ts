@@ -33,7 +33,7 @@ export function plainField(
   };
 }
 
-/** One for each of these columns, in a table that twinsync makes. `taken` names columns that it has already. */
+/** Makes a plain field for each column, for a table that twinsync creates. `taken` lists the names already in use. */
 export function plainFields(
   columns: readonly SourceColumn[],
   siblings: readonly FieldDraft[] = [],
@@ -70,7 +70,7 @@ export function inZone(
   relation: SourceRelation,
   { zone, details }: Setting,
 ): FieldDraft[] {
-  // When the clocks go forward, two local times are one instant. So those that tell rows apart stay as they are.
+  // When the clocks go forward, two local times map to one instant. So times in keys and unique indexes stay local.
   const uniques = details?.get(relation)?.indexes.filter(({ unique }) => unique) ?? [];
   const kept = [...relation.keys, ...relation.foreignKeys, ...uniques].flatMap(({ columns }) => columns);
   return fields.map((field) =>

@@ -16,7 +16,7 @@ export { Evidence, findHonouredKeys } from './evidence.js';
 export { readExistingMappings } from './existing-mappings.js';
 
 export interface Generated {
-  /** Code, by file name. No name is one that the folder has. */
+  /** The code of each new file, by name. No name clashes with a file that is already in the folder. */
   readonly files: ReadonlyMap<string, string>;
   readonly twins: number;
   /** The new twins, for later ones to refer to. */
@@ -25,7 +25,7 @@ export interface Generated {
   readonly toCheck: readonly string[];
   /** What a person should look at. */
   readonly notes: readonly string[];
-  /** What one must do before all that could be synced is. */
+  /** What the user must still do before everything can be synced. */
   readonly todo: readonly string[];
 }
 
@@ -82,7 +82,9 @@ export function generate(
   };
 }
 
-/** A new table fits its twin, so one in each schema is enough to show whether it may be made. */
+/**
+ * Picks every twin of an existing table, and one new table in each schema, to test the right to create tables there.
+ */
 function filesToCheck(twins: readonly TwinDraft[]): string[] {
   const fresh = new Map(twins.flatMap((twin) => (twin.paired ? [] : [[twin.table.schema, twin]])));
   return [...twins.filter((twin) => twin.paired && !isOnHold(twin)), ...fresh.values()].map(

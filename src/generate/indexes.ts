@@ -8,7 +8,7 @@ import { bracketed } from './render-fields.js';
 
 /** Postgres refuses an index entry of over about 2,700 bytes. */
 const MOST_BYTES = 2600;
-/** SQL Server refuses one of over 1,700, whatever the columns' lengths. */
+/** SQL Server refuses an index entry of over 1,700 bytes, whatever the columns' declared lengths. */
 const MOST_SOURCE_BYTES = 1700;
 
 /** In UTF-8, a unit of the source's text takes three bytes at most. */
@@ -19,7 +19,7 @@ function mayBeTooLong(columns: readonly SourceColumn[]): boolean {
   return 3 * Math.min(units, mostUnits) > MOST_BYTES;
 }
 
-/** `WHERE code IS NOT NULL` on its own columns is what every unique index of Postgres does. */
+/** Whether an index has no filter, or one that only excludes NULLs, which a unique index in Postgres ignores anyway. */
 function coversAllValues({ columns, filter }: SourceIndex): boolean {
   if (filter === undefined) return true;
   const names = columns.flatMap((name) => [bracketed(name), name]);

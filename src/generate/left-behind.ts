@@ -23,13 +23,13 @@ export function leftBehind(
   return all.filter(([, names]) => names.length > 0);
 }
 
-/** For the twin's file. */
+/** Makes the comment for a twin's file that lists what its table does not get. */
 export function leftBehindComment(left: LeftBehind): string[] {
   const parts = left.map(([kind, names]) => `${kind} (${some(names)})`);
   return parts.length > 0 ? [`Not carried over: ${parts.join('; ')}.`] : [];
 }
 
-/** One sentence, however many tables there are. */
+/** Sums up in one note what all the new tables do not get. */
 export function leftBehindNote(all: readonly LeftBehind[]): string[] {
   const counts = new Map<string, number>();
   for (const [kind, names] of all.flat()) counts.set(kind, (counts.get(kind) ?? 0) + names.length);

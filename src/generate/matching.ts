@@ -2,11 +2,11 @@ import { fieldsNamed, isDraft, isTwin, readsOf, sameSet, sourceKeyOf } from './d
 import type { FieldDraft, Link, Parent } from './drafts.js';
 
 export interface Match {
-  /** The parent's fields that find its row; none where its source key does. */
+  /** The parent's fields that find its row. Empty if the row is found by its source key. */
   readonly by: readonly FieldDraft[];
   /** The child's source columns, in the order that `t.ref` wants. */
   readonly reads: readonly string[];
-  /** Where the link is to the parent's primary key in the target too: the child's column for each of its columns. */
+  /** Set if the link holds the parent's target primary key too. It lists the child's column for each key column. */
   readonly direct?: readonly string[];
 }
 
@@ -16,7 +16,7 @@ export function matchParent(parent: Parent, { columns, parentColumns }: Link): M
   const childColumn = (theirs: string): string => columns[parentColumns.indexOf(theirs)] ?? '';
   const key = fieldsNamed(parent, parent.key);
   const isToKey = sameSet(readsOf(key), parentColumns);
-  // Another field might have the same value in one of the application's own rows, and so might a generated key.
+  // Prefers the source key, since another field or a generated key might match one of the application's own rows.
   if ((!isToKey || parent.sharesKeys) && sameSet(sourceKeyOf(parent), parentColumns))
     return { by: [], reads: sourceKeyOf(parent).map(childColumn) };
   const by = isToKey
@@ -41,7 +41,7 @@ export function leadsTo(by: readonly FieldDraft[], field: FieldDraft | undefined
   });
 }
 
-/** The part of a field that makes it a reference. The parent takes note, since it must keep those fields. */
+/** Builds the reference part of a field, and records in the parent's `matchedBy` that it must keep those fields. */
 export function referTo(parent: Parent, match: Match): Pick<FieldDraft, 'maker' | 'reads' | 'refersTo'> {
   const by = match.by.map(({ name }) => name);
   if (isDraft(parent) && by.length > 0 && !parent.matchedBy.some((known) => sameSet(known, by)))

@@ -28,7 +28,7 @@ export class Names {
     }
   }
 
-  /** Names that need no change are served first, so that a number added to one never displaces another. */
+  /** Names that need no change are handed out first, so that a numbered name never takes one that another wants. */
   claimAll(wanted: readonly string[]): string[] {
     const unchanged = wanted.map((name) =>
       this.has(name) || isTooLong(name) ? undefined : this.claim(name),
@@ -79,7 +79,7 @@ export function pascalCase(snake: string): string {
   return identifier(snake.replace(/(?:^|_)(.)/gu, (_, first: string) => first.toUpperCase()));
 }
 
-/** A name whose column this is, so that it needs no `.column()`: `unitPrice`, but `address_2`. */
+/** Returns a field name that maps to this column without `.column()`, such as `unitPrice` or `address_2`. */
 export function fieldNameFor(column: string): string {
   const snake = plainName(column, 'column');
   const camel = identifier(snake.replace(/_(.)/gu, (_, first: string) => first.toUpperCase()));

@@ -4,7 +4,7 @@ import { some } from './code.js';
 import { isOnHold, readsOf, type TwinDraft } from './drafts.js';
 import { unpairedColumns } from './existing/unpaired.js';
 
-/** Beyond so many, notes of one kind become one. */
+/** More notes of one kind than this are merged into one. */
 const MOST_OF_A_KIND = 10;
 
 export const inFile = ({ file }: { readonly file: string }, texts: readonly string[]): string[] =>
@@ -63,7 +63,7 @@ export function ownNotes({ fields, unfit, notes }: TwinDraft): string[] {
   return [...(unread.length > 0 ? [why] : []), ...notes];
 }
 
-/** What a person must do before all that could be synced is. */
+/** Lists what the user must still do before everything in a twin can be synced. */
 export function todoFor(twin: TwinDraft): string[] {
   const onHold = `commented out, because no key of ${labelOf(twin.table)} could be paired. Give that table a unique column for the key of ${twin.relation.label}, or name a key in the file.`;
   return inFile(twin, [...(isOnHold(twin) ? [onHold] : []), ...twin.todo]);

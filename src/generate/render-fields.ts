@@ -20,7 +20,7 @@ export const bracketed = (name: string): string => `[${name.replaceAll(']', ']]'
 const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
 export function targetName({ schema, name }: TableName): string {
-  // A name with no schema follows the URL's `schema=`, so `public` would only mislead.
+  // `public` is left out, because the URL's `schema=` may put the table in another schema.
   const parts = schema === 'public' ? [name] : [schema, name];
   return literal(parts.map((part) => (/["[.]|^\s|\s$/.test(part) ? quoted(part) : part)).join('.'));
 }
@@ -41,7 +41,7 @@ function argumentsOf({ reads, refersTo, given }: FieldDraft): Code[] {
   return [`() => ${parent.identifier}`, from, ...(by.join() === parent.key.join() ? [] : [options])];
 }
 
-/** With its comments, as a member of a twin's `fields`. `t` is what the file calls that import. */
+/** Renders a field and its comments as a member of `fields`. `t` is the file's local name for that import. */
 export function fieldLines(field: FieldDraft, t = 't'): string[] {
   const { name, columns, steps = [], comments } = field;
   const calls = [call(field.maker, ...argumentsOf(field)), ...steps];

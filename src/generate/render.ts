@@ -74,7 +74,7 @@ export function renderTwin(twin: TwinDraft, mixins: readonly MixinDraft[], mixin
   );
   const fields = [
     ...own.flatMap((field) => fieldLines(field)),
-    // Each on one line, so that a later run can take it away.
+    // These comments are not wrapped, so that `init --update` can remove each as one line.
     ...(paired ? unpairedColumns(twin, paired) : []).map((comment) => `    // ${printable(comment)}`),
   ];
   const listed = (name: string, list: List): string[] =>

@@ -21,7 +21,7 @@ export interface Request {
 
 export interface Drafts extends Generated {
   readonly edited: Updated['files'];
-  /** The files that have twins, and stay as they are. */
+  /** The files that already have twins, and are not edited. */
   readonly kept: readonly string[];
 }
 

@@ -35,7 +35,9 @@ export function addSourceReferences(
   }
 }
 
-/** Where a reference to this parent stores its primary key, if the source's values cannot serve. */
+/**
+ * Names the columns in which a reference stores this parent's primary key, when the source's columns cannot hold it.
+ */
 function ownColumnsFor(parent: Parent): string[] {
   const name = plainName(parent.identifier, 'parent');
   return parent.primary
@@ -68,7 +70,7 @@ function copyOf(twin: TwinDraft, column: string | undefined): FieldDraft | undef
   return twin.fields.find(({ reads }) => reads.length === 1 && reads[0] === column);
 }
 
-/** Gives the reason where there can be no reference. */
+/** Adds a reference for a foreign key, or returns the reason why it cannot. */
 function addReference(
   twin: TwinDraft,
   key: SourceForeignKey,

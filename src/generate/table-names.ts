@@ -18,7 +18,7 @@ function indexNames(relation: SourceRelation, { details }: Setting): string[] {
   return [`${table}_pkey`, ...starts.flatMap((start) => [`${start}_key`, `${start}_idx`])];
 }
 
-/** A table for each relation, whose name nothing in the target has. */
+/** Gives each relation a table name that nothing in the target has. */
 export function nameNewTables(
   relations: readonly SourceRelation[],
   taken: readonly TableName[],

@@ -30,7 +30,7 @@ export async function viewTarget(target: Target, tenant: Tenant): Promise<Target
   const { takenNames } = await readTargetFeatures(target);
   const registry = await readRegistry(target, tenant.name);
   const own = tenant.targetSchema;
-  // Undefined for a schema that no mapping can reach.
+  // Returns a schema's name as a mapping would write it, or undefined if no mapping can reach that schema.
   const named = (schema: string): string | undefined => {
     if (schema === (own ?? tenant.targets.default?.schema ?? 'public')) return 'public';
     if (own === undefined) return schema === 'public' ? undefined : schema;
@@ -46,7 +46,7 @@ export async function viewTarget(target: Target, tenant: Tenant): Promise<Target
   }));
   const tables = withStoredNames.flatMap(renamed).map((table) => ({
     ...table,
-    // A parent that is out of reach gets a name that no table has. Its column still holds the target's ids.
+    // A parent that no mapping can reach gets a name that matches no table, so the column is still seen as a reference.
     foreignKeys: table.foreignKeys.map((key) => ({
       ...key,
       parent: renamed(key.parent)[0] ?? { ...key.parent, schema: `"${key.parent.schema}"` },

@@ -15,7 +15,7 @@ import { addSourceReferences, dropNeedlessCopies, makeRoomForReferences } from '
 import { nameNewTables, plainTableName } from './table-names.js';
 
 export interface Material {
-  /** Those that get a twin. */
+  /** The source tables and views that get a twin. */
   readonly relations: readonly SourceRelation[];
   readonly pairs: TablePairs;
   readonly application: Application;
@@ -40,7 +40,7 @@ export interface Drafted extends Namers {
 
 // Windows keeps these file names for devices.
 const DEVICES = ['con', 'prn', 'aux', 'nul', ...[...'123456789'].flatMap((n) => [`com${n}`, `lpt${n}`])];
-// Code that is compiled to CommonJS needs these for itself.
+// Code that is compiled to CommonJS uses these globals, so no twin may shadow them.
 const GLOBALS = ['Object', 'Promise'];
 
 export function draftTwins(material: Material): Drafted {
@@ -108,7 +108,7 @@ function startTwin(
   };
 }
 
-/** Each step is taken by all before the next, since a twin builds on its parents' fields. */
+/** Finishes each step for all twins before the next, since a twin builds on its parents' fields. */
 function finishNewTables(
   twins: readonly TwinDraft[],
   parents: readonly Parent[],

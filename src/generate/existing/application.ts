@@ -37,7 +37,7 @@ export function timeKeptIn({ name, type }: TargetColumn): 'created' | 'modified'
 
 /** The target's tables, and what they show of the ORM that made them. */
 export class Application {
-  /** Without views and bookkeeping. */
+  /** The target's tables, without views and the tables that tools keep for themselves. */
   readonly tables: readonly TargetTable[];
   readonly isDjango: boolean;
   readonly #names: ReadonlySet<string>;
@@ -80,7 +80,7 @@ export class Application {
     return namesParent || this.isOurs(table) || !table.name.includes('_') ? [] : words.slice(count);
   }
 
-  /** The tables that a word such as `customer` may mean, said in the table `near`. */
+  /** Finds the tables that a word such as `customer` may mean, preferring those in the schema and app of `near`. */
   tablesCalled(noun: string, near: TargetTable): TargetTable[] {
     if (noun === '') return [];
     const all = this.#byNoun.get(noun) ?? this.#byNounAfterPrefix.get(noun)?.map(({ table }) => table) ?? [];

@@ -36,7 +36,7 @@ export function addHabits(
     else if (/^(lock)?version$/.test(fold(column.name)) && column.type.startsWith('int'))
       twin.fields.push(made(column, { maker: 'constant', given: '1', steps: [call('onInsert')] }));
   }
-  // A time that the source has is not made up, though it may have to wait for its zone.
+  // Columns paired with a source column are left out of `timestamps()`, even if they have no field for want of a zone.
   const paired = [...pairs.values()].map(({ other }) => other);
   addTimestamps(
     twin,
@@ -50,7 +50,7 @@ function addTimestamps(twin: TwinDraft, free: readonly TargetColumn[]): void {
     return { which, column: all.find(needsValue) ?? all[0] };
   });
   const columns = times.flatMap(({ column }) => column ?? []);
-  // The database gives a zoned time of creation as well as twinsync could.
+  // No mixin is needed if the only such column is a timestamptz creation time that has a default.
   if (
     columns.every(
       (column) => column.hasDefault && column.type === 'timestamptz' && timeKeptIn(column) === 'created',

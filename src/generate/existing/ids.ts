@@ -9,7 +9,7 @@ import { withoutTable, wordsOf } from './words.js';
 /** A primary key that means nothing outside its table. */
 export interface OwnId {
   readonly column: TargetColumn;
-  /** `anyone`: nothing shows that the target makes them, so they may be the source's. */
+  /** Who makes the ids. `anyone` means that nothing shows that the target does, so they may be the source's. */
   readonly madeBy: 'database' | 'client' | 'anyone';
 }
 
@@ -23,7 +23,7 @@ const FORMATS: readonly (readonly [format: string, length: number, shape: RegExp
 const formatOf = (ids: readonly string[]): string | undefined =>
   FORMATS.find(([, , shape]) => ids.length > 0 && ids.every((id) => shape.test(id)))?.[0];
 
-/** For `t.generated`: like the ids that are there, or else one that fits. */
+/** Picks the format for `t.generated`: that of the ids already in the table, or else one that fits the column. */
 export function formatFor(
   table: TargetTable,
   column: TargetColumn,
@@ -57,7 +57,9 @@ export function ownIdOf(
 
 export const OWN_IDS = 'The target makes its own ids.';
 
-/** Whether the values of a column are the target's own, so that those of `source` cannot stand for them. */
+/**
+ * Whether the target makes a column's values itself, so that the values of `source` cannot be copied in their place.
+ */
 export function isMadeInTarget(
   table: TargetTable,
   name: string,
@@ -69,7 +71,7 @@ export function isMadeInTarget(
   if (id?.column.name !== name)
     return column?.type === 'uuid' ? column.hasDefault : Boolean(column?.sequence);
   const twin = around.twinAt(table);
-  // Rows that a twin finds by something else keep whatever ids they had.
+  // If the twin's key is another column, adopted rows keep the ids that they had, which may not be the source's.
   const isKeyedOtherwise =
     twin !== undefined && twin.key.length > 0 && !twin.key.includes(fieldAt(twin, name)?.name ?? '');
   return id.madeBy !== 'anyone' || isKeyedOtherwise;

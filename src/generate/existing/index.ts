@@ -23,7 +23,7 @@ export function fillExistingTables(twins: readonly TwinDraft[], around: Surround
     started.map((each) => [each.twin, { ...each, slots: slotsOf(each.twin, each.table, around) }]),
   );
 
-  // A reference needs its parent's key, and a key may need references. So those come first, after their parents.
+  // A reference needs its parent's key, and a key may contain references. So keys are chosen first, parents first.
   const filled = new Set<Slot>();
   const visited = new Set<Parent>();
   const keyed = new Set<Parent>();
@@ -71,7 +71,7 @@ function mayIdentify({ relation, fields }: TwinDraft, table: TargetTable, { colu
   return columns.some((column) => identifying.includes(column));
 }
 
-/** A number that is named like an id, though no table is named like it. */
+/** Marks as a guess each integer column that is named like a foreign key but is copied, as no table has that name. */
 function markCopiedIds(twin: TwinDraft, table: TargetTable): void {
   twin.fields = twin.fields.map((field) => {
     const column = field.columns.join();

@@ -26,7 +26,7 @@ export function chooseKey(
   const copy = id && fieldAt(twin, id.column.name);
   const hasRows = (): boolean =>
     table.mayHideRows === true || around.evidence.sampleOf(table, table.columns[0]?.name ?? '')?.length !== 0;
-  // Ids that may be the source's are the best key, unless rows are there that could prove otherwise.
+  // Ids that may be the source's are the best key, but only in an empty table: existing rows may have other ids.
   const isDoubted = id !== undefined && !copy?.refersTo && (id.madeBy !== 'anyone' || !copy || hasRows());
   const isGenerated = (key: Key): boolean =>
     key.some(({ columns }) =>
@@ -108,7 +108,7 @@ function indexedKeys(twin: TwinDraft, table: TargetTable, { evidence }: Surround
   return keys.sort((a, b) => doubts(a).localeCompare(doubts(b)));
 }
 
-/** Whether a key has a column that is made to tell rows apart. */
+/** Whether a key has a column whose name suggests an identifier, such as `code`, `sku` or `email`. */
 function hasName(key: Key): boolean {
   return key.some(
     ({ refersTo, columns }) =>
@@ -116,7 +116,7 @@ function hasName(key: Key): boolean {
   );
 }
 
-/** As a last resort, the source's own id under another name. */
+/** As a last resort, maps the source's id into the target's id column although their names differ. */
 function sourceIdAsKey(twin: TwinDraft, id: OwnId | undefined): Key | undefined {
   const [name = '', second] = twin.relation.keys[0]?.columns ?? [];
   const source = columnNamed(twin.relation, name);
@@ -131,7 +131,7 @@ function sourceIdAsKey(twin: TwinDraft, id: OwnId | undefined): Key | undefined 
   return [field];
 }
 
-/** The source's key, for which the target must first get an index. */
+/** Falls back on the source's key. The user must then add a unique index on it to the target. */
 function unindexedKey(twin: TwinDraft, isUsable: (key: Key) => boolean): Key | undefined {
   const key = twin.relation.keys
     .map(({ columns }) =>

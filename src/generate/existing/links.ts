@@ -6,7 +6,7 @@ import { familyInSource, type Slot } from './slots.js';
 import type { Surroundings } from './surroundings.js';
 import { endingOf, fold, fullWordsOf, singular, stem, stemWords, withoutTable } from './words.js';
 
-// Which source columns say who a row's parent is.
+// Finds the source columns that identify a row's parent.
 
 export interface FoundLink extends Link {
   readonly guessed: boolean;
@@ -14,7 +14,7 @@ export interface FoundLink extends Link {
   readonly trusted: boolean;
 }
 
-/** The source's own foreign keys to the same parents, told apart by their columns' names where there are several. */
+/** Pairs slots with the source's foreign keys to the same parents. Column names decide if there are several. */
 export function declaredLinks(
   twin: TwinDraft,
   slots: readonly Slot[],
@@ -44,7 +44,7 @@ export function declaredLinks(
   );
 }
 
-/** The source columns that are named like a slot of one column, the likest first. */
+/** Lists the source columns that are named like a slot of one column, best match first. */
 export function namesakesOf(twin: TwinDraft, { columns, parent }: Slot): SourceColumn[] {
   const [own = '', second] = columns;
   if (second !== undefined) return [];
@@ -62,7 +62,7 @@ export function namesakesOf(twin: TwinDraft, { columns, parent }: Slot): SourceC
   return [...new Set([...(paired ? [paired] : []), ...alike.filter(({ name }) => endingOf(name)), ...alike])];
 }
 
-/** For sources that declare no foreign key. `isOnly`: no other slot has this parent. */
+/** Guesses a link from column names, for a source with no foreign key. `isOnly` means no other slot has this parent. */
 export function linkByName(
   twin: TwinDraft,
   slot: Slot,
@@ -81,7 +81,7 @@ export function linkByName(
     const isWhole = columns.length === slot.columns.length && parentColumns.length === columns.length;
     return isWhole ? { columns, parentColumns, guessed: false, trusted: false } : undefined;
   }
-  // `CUST_NO` in both tables, but never a bare `ID` or `Code`.
+  // Also tries columns named after the parent or its key, such as `CUST_NO`, but never a bare `ID` or `Code`.
   const parentsName = singular(fullWordsOf(tableOf(parent).name));
   const likeParent = twin.relation.columns.filter(
     ({ name }) =>
@@ -100,7 +100,7 @@ export function linkByName(
       around.evidence.hasOrphans(twin.relation, parent, link) === false;
     const named = links(columnsMeant(column, parent));
     const candidates = named.length > 0 ? named : links(keys.flatMap((key) => key.at(-1) ?? []));
-    // Only the rows can tell `billing_customer_id` from text such as `stripe_customer_id`.
+    // An unclear link must have no orphans. Names alone cannot tell `billing_customer_id` from `stripe_customer_id`.
     const isPlain =
       candidates.length === 1 &&
       (slot.by !== 'ending' || (named.length > 0 && familyInSource(column) !== 'text'));
@@ -122,7 +122,7 @@ function columnsMeant(column: SourceColumn, parent: SourceRelation): string[] {
     );
 }
 
-/** Takes in the rest of the parent's key, such as a company's code, where the child has columns of the same names. */
+/** Extends a link to the rest of the parent's key, such as a company code, if the child has columns of those names. */
 function linkTo(
   child: SourceRelation,
   column: SourceColumn,

@@ -12,7 +12,7 @@ export interface Paired<Other> {
   readonly guessed: boolean;
 }
 
-/** Pairs things that have the same mark, round by round. A mark that two share pairs nothing. */
+/** Pairs items that have the same mark, round by round. A mark that two items on one side share pairs nothing. */
 export function pairBy<One, Other>(
   ones: readonly One[],
   others: readonly Other[],

@@ -8,7 +8,7 @@ import { fold, fullWordsOf, singular, withoutTable, wordsOf } from './words.js';
 
 export type ColumnPairs = Map<SourceColumn, Paired<TargetColumn>>;
 
-/** Where an application keeps another system's key. */
+/** Matches the names of columns in which an application keeps another system's key. */
 const FOREIGN_ID = /^(erp|legacy|external|source)(id|key|code|ref|no|number)$/;
 /** Words that one side often has and the other has not. */
 const FILLERS = ['is', 'has', 'flag', 'flg', 'yn'];

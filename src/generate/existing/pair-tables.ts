@@ -10,7 +10,7 @@ import { allSingular, endingOf, fold, fullWordsOf, singular, wordsOf } from './w
 type TableRound = Round<SourceRelation, TargetTable>;
 export type TablePairs = ReadonlyMap<SourceRelation, Paired<TargetTable>>;
 
-/** In the matching schema first, and then in any. */
+/** Rounds that pair tables by name, first within the matching schema and then in any. */
 const BY_NAME = [true, false].flatMap((inSchema) =>
   [(words: readonly string[]) => words.join(''), singular, allSingular].map((reduce): TableRound => {
     const mark = (schema: string, name: string): string =>
@@ -58,7 +58,7 @@ function byLikeNames(application: Application): TableRound[] {
   );
 }
 
-/** A table that only links two others, by their names. Each ORM has its own name for it, such as `_ProductToTag`. */
+/** Marks a link table by the names of its two parents, since each ORM names it differently, as in `_ProductToTag`. */
 function linkMark({ columns, foreignKeys }: SourceRelation | TargetTable): string {
   const parents = new Set(foreignKeys.map(({ parent }) => singular(wordsOf(parent.name))));
   const linking = [...foreignKeys.flatMap((key) => key.columns), 'id'].map(fold);

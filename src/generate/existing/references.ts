@@ -15,7 +15,7 @@ import { endingOf, fullWordsOf, stemWords } from './words.js';
 
 type Reference = Pick<FieldDraft, 'maker' | 'reads' | 'refersTo' | 'steps'> & { readonly guess?: string };
 
-/** Writes a reference into each of `chosen`, which are among the table's `slots`, or else keeps the source's ids out. */
+/** Writes a reference for each `chosen` slot. Where it cannot, it drops any field that would copy the source's ids. */
 export function fillSlots(
   twin: TwinDraft,
   chosen: readonly Slot[],
@@ -56,7 +56,7 @@ function toTwin(twin: TwinDraft, slot: Slot, link: FoundLink, around: Surroundin
   return { ...referTo(parent, match), steps: noneIn(twin, slot, link, parent.relation, around), guess };
 }
 
-/** Where no foreign key forbids it, a source often writes 0 or nothing for "no parent". */
+/** Adds `.nullIf()` if the source uses 0 or a blank for "no parent", as it often does without a foreign key. */
 function noneIn(
   twin: TwinDraft,
   slot: Slot,
@@ -76,7 +76,7 @@ function noneIn(
   return isUsed ? [call('nullIf', none === 0 ? '0' : "''")] : [];
 }
 
-/** `CurrencyCode` finds `currency_id` by the unique `code` of the parent's table, which then needs no twin. */
+/** Refers to a table that needs no twin, as when `CurrencyCode` finds `currency_id` by the parent's unique `code`. */
 function toTable(
   twin: TwinDraft,
   slot: Slot,
@@ -143,7 +143,10 @@ function byNames(
     : undefined;
 }
 
-/** Copied as it is, the source's id could name quite another row. Tells whether the slot stays empty. */
+/**
+ * Drops fields that would copy a source id into a column of target ids, where it could point at the wrong row.
+ * Returns whether the slot is left unfilled.
+ */
 function holdBack(twin: TwinDraft, slot: Slot, link: FoundLink | undefined, around: Surroundings): boolean {
   const { parent, columns, parentColumns, by } = slot;
   const holdsOtherIds = (name: string, at: number): boolean => {

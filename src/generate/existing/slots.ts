@@ -8,10 +8,10 @@ import { endingOf, fold, singular, stem, stemWords } from './words.js';
 /** Columns of an existing table that hold the key of another row. */
 export interface Slot {
   readonly columns: readonly string[];
-  /** Undefined where the name shows that it refers to a row, but not to which table. */
+  /** Undefined if the column's name shows that it is a reference, but not to which table. */
   readonly parent: TargetTable | undefined;
   readonly parentColumns: readonly string[];
-  /** What shows it: a foreign key of the target or of the source, its whole name, or the end of its name. */
+  /** The evidence for it: a foreign key in the target or the source, the column's whole name, or the name's ending. */
   readonly by: 'target' | 'source' | 'name' | 'ending';
 }
 
@@ -58,7 +58,7 @@ function bySourceKey(twin: TwinDraft, column: TargetColumn, around: Surroundings
     const isNamedAlike =
       ending === 'id' && stem(column.name) !== '' && stem(column.name) === stem(key.columns.join());
     if (!parent || !(isNamedAlike || sameSet(copied, key.columns))) continue;
-    // `invoice_number` holds the number, and so does any column if the parent has that number too.
+    // A column such as `invoice_number` is a plain copy. So is one with no such ending, if the parent keeps that value.
     const isKept = readsOf(
       around.twinAt(parent)?.fields.filter(({ columns }) => !sameSet(columns, primaryOf(parent))) ?? [],
     ).includes(key.parentColumns.join());

@@ -5,20 +5,20 @@ import type { Parent } from '../drafts.js';
 import type { Evidence } from '../evidence.js';
 import type { Application } from './application.js';
 
-/** What the twin of an existing table is drafted among. */
+/** What drafting the twin of an existing table needs to know about the other tables and twins. */
 export interface Surroundings {
   readonly application: Application;
   readonly evidence: Evidence;
-  /** That of the source's local times. */
+  /** The time zone of the source's local times. */
   readonly zone?: string;
   /** The twin that fills a target table. */
   twinAt(table: TableName): Parent | undefined;
   /** The source table that fills a target table, or would if it had a twin. */
   sourceOf(table: TableName): SourceRelation | undefined;
-  /** The other way round. */
+  /** The target table that a source table fills, or would if it had a twin. */
   targetOf(source: TableName): TargetTable | undefined;
   /** The table that is filled from the source table which a word such as `customer` names. */
   filledFrom(noun: string): TargetTable | undefined;
-  /** Tells that a reference cannot be written unless this source table gets a twin. */
+  /** Records that a reference cannot be written unless this source table gets a twin. */
   want(relation: SourceRelation): void;
 }

@@ -14,7 +14,7 @@ import type { Surroundings } from './surroundings.js';
 type Way = Partial<Pick<FieldDraft, 'maker' | 'nullable'>> & {
   readonly steps: readonly List[];
   readonly comment?: string;
-  /** Whether `--zone` would have made it otherwise. */
+  /** True if the conversion needs `--zone`, and none was given. */
   readonly lacksZone?: boolean;
   /** Whether `--zone` was left unused, as nothing shows how the application reads the column. */
   readonly staysLocal?: boolean;
@@ -22,7 +22,7 @@ type Way = Partial<Pick<FieldDraft, 'maker' | 'nullable'>> & {
 
 const AS_IT_IS: Way = { steps: [] };
 
-/** A column that keeps fewer digits of a second would refuse nearly every row. */
+/** Cuts a time to the target column's precision. Otherwise nearly every row would be parked. */
 function cut(source: SourceColumn, { name, type, scale }: TargetColumn): Way {
   if (
     !source.type.includes('time') ||
@@ -36,7 +36,7 @@ function cut(source: SourceColumn, { name, type, scale }: TargetColumn): Way {
   return { steps: [call('map', `(time) => time.replace(${excess}, '')`)], comment };
 }
 
-/** Undefined where only a person can tell how. */
+/** Works out how to convert a source column for a target column. Undefined if the user must decide. */
 function wayFor(
   source: SourceColumn,
   target: TargetColumn,
@@ -74,7 +74,7 @@ function wayFor(
   return canHold(target, kind) ? base : undefined;
 }
 
-/** As in 20240131. */
+/** Whether a column could hold a date written as 20240131. */
 const canHoldDays = ({ type, length }: SourceColumn): boolean =>
   type === 'int' || (type.endsWith('char') && length === 8);
 
@@ -89,7 +89,7 @@ export function addPairedFields(
   for (const source of twin.relation.columns) {
     const { other: target, guessed } = pairs.get(source) ?? {};
     if (!target) continue;
-    // The ORM's times must have a value, so twinsync's own serve better than ones that are often missing.
+    // If the source's time has NULLs and the ORM's column forbids them, `timestamps()` fills that column instead.
     if (
       timeKeptIn(target) &&
       !target.nullable &&

@@ -1,7 +1,7 @@
 import pluralize from 'pluralize';
 import { plainName } from '../names.js';
 
-// Names reduced to what they mean, so that two spellings of one thing can be told from two things.
+// Reduces table and column names to a common form, so that different spellings of one name compare equal.
 
 /** The short forms that accounting software commonly uses. Only guesses rest on them. */
 const SHORT_FORMS: Readonly<Record<string, string>> = {
@@ -62,14 +62,14 @@ function remembered<Result>(reduce: (name: string) => Result): (name: string) =>
 
 export const wordsOf = remembered((name): readonly string[] => plainName(name, name).split('_'));
 
-/** With short forms written out. */
+/** Splits a name into words, with short forms written out. */
 export const fullWordsOf = (name: string): string[] =>
   wordsOf(name).map((word) => FULL_FORMS.get(word) ?? word);
 
 /** What is left of a name when letter case and separators do not count. */
 export const fold = (name: string): string => wordsOf(name).join('');
 
-/** The endings are cut further, since not every tool makes its plurals by the dictionary. */
+/** Trims the singular further, since some tools form plurals by simple rules and not by the dictionary. */
 const singularOf = remembered((word) =>
   pluralize
     .singular(word)
@@ -83,7 +83,7 @@ export function singular(words: readonly string[]): string {
   return words.slice(0, -1).join('') + singularOf(words.at(-1) ?? '');
 }
 
-/** Likewise where any word may be a plural, as in `categories_products`. */
+/** Like `singular`, but for names in which any word may be a plural, such as `categories_products`. */
 export const allSingular = (words: readonly string[]): string => words.map(singularOf).join('');
 
 /** `customer` for `CustomerCode`, `CUST_NO` and `customer_id`. A name with no such ending stays whole. */

@@ -68,7 +68,7 @@ const ENCODINGS: readonly ((text: string) => Buffer)[] = [
   (text) => Buffer.from(text, 'utf16le').swap16(),
 ];
 
-/** Encodes as the file was, with or without its byte order mark. Undefined where no way gives back its very bytes. */
+/** Finds the file's encoding, byte order mark included. Undefined if none reproduces its bytes exactly. */
 export function encoderLike(bytes: Buffer, text: string): ((text: string) => Buffer) | undefined {
   return ENCODINGS.flatMap((encode) => [encode, (each: string) => encode(`\ufeff${each}`)]).find((encode) =>
     encode(text).equals(bytes),

@@ -20,7 +20,7 @@ import { updateTwin } from './twin.js';
 export interface UpdateInputs {
   readonly dir: string;
   readonly catalog: SourceCatalog;
-  /** Those whose twins are to be updated. */
+  /** The source tables whose twins are to be updated. */
   readonly relations: readonly SourceRelation[];
   readonly targetTables: readonly TargetTable[];
   readonly existing: ExistingMappings;

@@ -5,20 +5,20 @@ import { unpairedMark } from '../existing/unpaired.js';
 
 /** What shows whether a twin's author has seen a column. */
 export interface History {
-  /** The columns that some twin reads, or is keyed by. */
+  /** The source columns that any twin of the table reads, in a field or a filter. */
   readonly read: ReadonlySet<string>;
-  /** Those that the table had when the twin was last synced, if it ever was. */
+  /** The columns that the table had when the twin was last synced. Undefined if it never was. */
   readonly synced: readonly string[] | undefined;
   /** The comments inside the twin. */
   readonly comments: readonly string[];
 }
 
 export interface Unread {
-  /** To be added. */
+  /** New columns, which get a field. */
   readonly fresh: readonly SourceColumn[];
-  /** They were there before, and so are taken as left out on purpose. */
+  /** Columns that were there before, and so are assumed to be left out on purpose. */
   readonly older: readonly SourceColumn[];
-  /** New, but named in a person's comment. */
+  /** New columns that a user's comment names. They get no field. */
   readonly named: readonly SourceColumn[];
 }
 
@@ -31,7 +31,7 @@ function mentions(comment: string, name: string): boolean {
   );
 }
 
-/** Sorts the columns that are not read. */
+/** Classifies the columns that no twin reads. */
 export function unreadColumns({ columns }: SourceRelation, { read, synced, comments }: History): Unread {
   const own = comments.filter((comment) => !/^(Not paired in the|A guess:)/.test(comment));
   // A table gets its new columns at the end, so those before one that is read were there when the twin was written.

@@ -24,7 +24,7 @@ export interface Neighbours {
 
 export interface Addition {
   readonly fields: readonly FieldDraft[];
-  /** What came up while they were drafted. */
+  /** The twin with the new fields, which holds the notes and reasons gathered while drafting them. */
   readonly draft: TwinDraft;
 }
 

@@ -24,7 +24,7 @@ export class Rewrite {
     return [...imports, ...this.#edits];
   }
 
-  /** Gives the reason where the fields cannot be added, and then changes nothing. */
+  /** Adds fields to a twin. If it cannot, it changes nothing and returns the reason. */
   addFields(
     options: ObjectLiteral,
     fields: readonly FieldDraft[],
@@ -48,7 +48,7 @@ export class Rewrite {
       imports.push(...importLines([exported], from));
       return exported;
     };
-    // It may also come from `require`, a namespace, or a file of the project's that passes it on.
+    // `t` may also come from `require`, a namespace or a re-export, so this looks at how the file already uses it.
     const inUse = /(?<![\w.$])((?:\w+\.)?t)\.\w+\(/.exec(syntax.text)?.[1];
     const t =
       fields.length === 0
@@ -88,7 +88,7 @@ export class Rewrite {
     return path.startsWith('../') ? path : `./${path}`;
   }
 
-  /** Those by which an earlier run marked these columns as not paired. */
+  /** Removes the `Not paired` comments that an earlier run wrote for these fields' columns. */
   #staleComments(options: ObjectLiteral, fields: readonly FieldDraft[]): Edit[] {
     const marks = fields.flatMap(({ reads, columns }) => [
       ...reads.map((name) => unpairedMark('source', name)),

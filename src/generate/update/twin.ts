@@ -10,7 +10,7 @@ import { newFields, type Neighbours } from './new-fields.js';
 import type { Rewrite } from './rewrite.js';
 import { spanOf } from './syntax.js';
 
-/** Gives its edits to `rewrite`, which is undefined for a file that cannot be edited. */
+/** Adds fields for a twin's new columns through `rewrite`, which is undefined if the file cannot be edited. */
 export function updateTwin(
   twin: ExistingTwin,
   rewrite: Rewrite | undefined,
@@ -39,7 +39,7 @@ export function updateTwin(
   }
   const { fields, draft } = newFields(twin, output, fresh, neighbours);
   const added = fresh.map(({ name }) => name).filter((name) => readsOf(fields).includes(name));
-  // A comment marks what has to wait, since after the next sync it would pass for left out on purpose.
+  // A column that cannot be added yet gets a comment, or after the next sync it would seem left out on purpose.
   const waiting = fresh.filter(
     ({ name }) =>
       !added.includes(name) &&
