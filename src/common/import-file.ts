@@ -46,7 +46,7 @@ export async function createImporter({ keepsCompiled = true } = {}): Promise<Imp
   const run = (filename: string, async: boolean): unknown =>
     jiti.evalModule('', { filename, cache, async, forceTranspile: true });
 
-  /** Gives what to call if a file fails, so that neither it nor what it had begun to import is taken for loaded. */
+  /** Returns a function that removes a failed file, and its half-loaded imports, from the module cache. */
   function undoer(): () => void {
     const earlier = Object.keys(cache).length;
     return () => {

@@ -29,7 +29,7 @@ export interface SourceColumn {
   readonly computed: boolean;
   /** For a view or a query, where the server tells: the table's column that it shows as it is. */
   readonly origin?: ColumnOrigin;
-  /** A `sql_variant` on a server that cannot write a float's exact text, as none before 2016 can. */
+  /** True for a `sql_variant` on a server before 2016, which cannot convert a float to exact text. */
   readonly lacksFloatText?: boolean;
 }
 

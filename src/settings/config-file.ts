@@ -15,7 +15,7 @@ const FILE_NAMES = ['ts', 'mts', 'js', 'mjs', 'cts', 'cjs'].map(
   (extension) => `twinsync.config.${extension}`,
 );
 
-/** zod and the TypeScript loader are slow to load, so only those who have a config pay for them. */
+/** zod and the TypeScript loader are slow to load, so they are imported only if there is a config. */
 export async function loadConfig(option: string | Config | undefined, cwd: string): Promise<LoadedConfig> {
   const given = option ?? FILE_NAMES.find((name) => existsSync(resolve(cwd, name)));
   if (given === undefined) return { config: {}, folder: cwd };

@@ -53,7 +53,7 @@ const targetSchema = text.superRefine((name, context) => {
 const tenant = strict({ ...databases, targetSchema })
   .partial()
   .superRefine((given, context) => {
-    // Were it taken as absent, the tenant would quietly use the shared database.
+    // An explicit undefined is refused. If it counted as absent, the tenant would silently use the shared database.
     for (const key of ['source', 'target', 'targetSchema'] as const) {
       if (!(key in given) || given[key] !== undefined) continue;
       const message =

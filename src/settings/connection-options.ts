@@ -17,7 +17,7 @@ export interface Context {
   /** Takes the place of the string's own database. */
   readonly database?: string;
   readonly variable: (name: string) => string | undefined;
-  /** Hears of every password and token. */
+  /** Called with every password and token, so that they can be redacted from output. */
   readonly onSecret: (secret: string) => void;
 }
 
@@ -91,7 +91,7 @@ export class ConnectionOptions<Name extends string> {
     return path === undefined ? undefined : readBinaryFile(path, this.describe(name));
   }
 
-  /** `alsoFrom` is a folder from which a relative path is tried if it leads nowhere as it is. */
+  /** Resolves a file option against the working directory, or against `alsoFrom` if the file is not there. */
   private path(name: Name, alsoFrom = '.'): string | undefined {
     const given = this.text(name);
     if (given === undefined) return undefined;
@@ -104,7 +104,10 @@ export class ConnectionOptions<Name extends string> {
   }
 }
 
-/** What follows an unquoted separator in a password looks like an option, so only a plain misspelling is quoted. */
+/**
+ * The rest of a password after an unquoted separator looks like an option. So a word that may be part of one is quoted
+ * in the error only if it is close to a valid name.
+ */
 function unknownOption(
   word: string,
   previous: string | undefined,

@@ -23,7 +23,7 @@ export class Connections {
     private readonly configFolder: string,
   ) {}
 
-  /** SOURCE_URL and its like: from an option, or else a variable, or else the config. */
+  /** Finds a main connection such as SOURCE_URL: from an option, or else a variable, or else the config. */
   async main(
     option: Given | undefined,
     variable: string,

@@ -4,8 +4,8 @@ const ASSIGNMENT = /^\s*(?:export\s+)?([\w.-]+)\s*=(.*)$/s;
 const QUOTED = /^(["'`])(.*?)\1(?:\s+#[^\n]*|\s*)$/s;
 
 /**
- * Reads the text of a .env file. Nothing is expanded or unescaped but `\"`, because `$`, `#` and `\n` are at home in
- * passwords and instance names. The file may serve other programs too, so only lines that `isOurs` can be faults.
+ * Parses a .env file. Only `\"` is unescaped and nothing is expanded, because passwords and instance names contain `$`,
+ * `#` and `\n`. Other programs may share the file, so only lines that `isOurs` accepts can raise an error.
  */
 export function parseEnvFile(text: string, isOurs: (name: string) => boolean): Map<string, string> {
   const values = new Map<string, string>();

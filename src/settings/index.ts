@@ -15,7 +15,7 @@ export { defineConfig, LOG_LEVELS, type Config, type SettingsOptions } from './o
 export { TUNING_SETTINGS, type TuningSetting } from './tuning.js';
 export type * from './types.js';
 
-/** Defaults, under twinsync.config.ts, under .env, under the environment, under `options`. Connects to nothing. */
+/** Merges the settings without connecting. `options` win, then the environment, .env, the config and the defaults. */
 export async function resolveSettings(options: SettingsOptions, need: Need = {}): Promise<Settings> {
   const cwd = resolve(options.cwd ?? '.');
   const variables = await readVariables(cwd, options.env ?? process.env);

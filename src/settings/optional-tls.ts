@@ -2,14 +2,14 @@ import { isIP, Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { connect, type ConnectionOptions } from 'node:tls';
 
-// Its length, 8, and the code 1234 5679.
+// Postgres's SSLRequest message: its length, 8, and the code 1234 5679.
 const SSL_REQUEST = Buffer.from([0, 0, 0, 8, 4, 210, 22, 47]);
 
 type Done = (error?: Error | null) => void;
 
 /**
- * A socket for sslmode=prefer, which the pg driver lacks: it uses TLS if the server offers it. The driver takes it
- * for a plain socket, and hears `connect` once that is settled.
+ * A socket for sslmode=prefer, which the pg driver lacks: it uses TLS if the server offers it. The driver treats it as
+ * a plain socket, and gets `connect` once the negotiation is over.
  */
 export class OptionalTlsSocket extends Duplex {
   private readonly tcp = new Socket();

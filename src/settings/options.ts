@@ -6,32 +6,32 @@ export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
 export type Connection =
   | string
   | {
-      /** A variable of the environment or of .env. Its name with `_FILE` added works too. */
+      /** The variable, in the environment or .env, that holds the string. `<NAME>_FILE` may name a file instead. */
       readonly env?: string;
       /** A file that holds the string. */
       readonly file?: string;
-      /** Replaces the string's database. On its own, it means another database of the shared connection. */
+      /** Replaces the database in the string. Given alone, it picks another database on the shared connection. */
       readonly database?: string;
     };
 
 export interface Databases {
-  /** For twins that name no source database. */
+  /** The source of every twin that has no `sourceDatabase`. */
   readonly source?: Connection;
-  /** For twins that name no target database. */
+  /** The target of every twin that has no `targetDatabase`. */
   readonly target?: Connection;
-  /** Further sources, under the names that twins use. */
+  /** Further sources, by the names that twins give as `sourceDatabase`. */
   readonly sources?: Readonly<Record<string, Connection>>;
-  /** Further targets, under the names that twins use. */
+  /** Further targets, by the names that twins give as `targetDatabase`. */
   readonly targets?: Readonly<Record<string, Connection>>;
 }
 
-/** A tenant shares every database that it does not name. */
+/** One tenant's databases. Any that it does not name are those of the top-level config. */
 export interface TenantConfig extends Databases {
-  /** Takes the place of `public`, and prefixes other schemas: `acme_crm`. */
+  /** The schema that replaces `public` for this tenant. It also prefixes other schemas, so `crm` becomes `acme_crm`. */
   readonly targetSchema?: string;
 }
 
-/** The default export of twinsync.config.ts. Its paths start at its own folder. */
+/** The default export of twinsync.config.ts. Relative paths in it start at the file's own folder. */
 export interface Config extends Databases {
   readonly redis?: Connection;
   readonly mappings?: string;
@@ -49,7 +49,7 @@ export interface SettingsOptions {
   readonly mappings?: string;
   /** A config file's path, or its content. Default: ./twinsync.config.ts, if there is one. */
   readonly config?: string | Config;
-  /** Only these tenants. */
+  /** Limits the command to these tenants. Default: all of them. */
   readonly tenants?: readonly string[];
   readonly tuning?: Partial<Tuning>;
   readonly logLevel?: Settings['logLevel'];

@@ -7,7 +7,7 @@ import type { PostgresOptions } from './postgres-options.js';
 
 const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full', 'no-verify'] as const;
 
-/** Where Prisma starts the paths of its certificates. */
+/** Prisma resolves relative certificate paths against this folder. */
 const PRISMA_FOLDER = 'prisma';
 
 /** The driver's settings for TLS. `sslaccept` can add checks to those of libpq's options, and never takes one away. */
@@ -52,7 +52,8 @@ export async function transportOf(
 async function prismaAuthorities(options: PostgresOptions, checksName: boolean): Promise<TlsOptions['ca']> {
   if (options.text('sslkey') !== undefined || options.text('sslrootcert') !== undefined) return undefined;
   const authority = await options.pem('sslcert', PRISMA_FOLDER);
-  // Prisma trusts it beside the public authorities. Those vouch for anybody, so they count only with the name.
+  // Prisma also trusts the public authorities. They issue certificates to anybody, so they are added only when the host
+  // name is checked.
   return authority !== undefined && checksName ? [authority, ...rootCertificates] : authority;
 }
 

@@ -34,7 +34,7 @@ export async function targetEndpoint(text: string, context: Context): Promise<Ta
   const port = options.number('port', 1, 65_535) ?? 5432;
   const database = context.database ?? options.text('dbname') ?? options.text('user');
   const timeout = options.number('connect_timeout', 0, 3600);
-  // With one host and no Kerberos, these values ask for nothing.
+  // These options are only validated. With one host and no Kerberos, the accepted values need no action.
   options.choice('target_session_attrs', ['any', 'read-write', 'primary']);
   options.choice('gssencmode', ['disable', 'prefer']);
   const binding = options.choice('channel_binding', ['disable', 'prefer', 'require']) ?? 'disable';

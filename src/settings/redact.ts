@@ -1,4 +1,4 @@
-/** Below this length a password is hidden only where it stands alone, or it would tear up ordinary words. */
+/** A secret shorter than this is hidden only as a whole word, so that parts of ordinary words are not masked. */
 const SHORT = 6;
 
 /** Hides each secret as it is, percent-encoded, and escaped for JSON. */

@@ -52,7 +52,7 @@ export async function sourceEndpoint(text: string, context: Context): Promise<So
     label: database === undefined ? address : `${address}/${database}`,
     requiresTls: tls?.encrypt !== false && ASKS_FOR_TLS.some((name) => options.text(name) !== undefined),
     maxRowsPerSecond: options.number('maxRowsPerSecond', 1, 100_000_000),
-    // Through JSON, so that an option that was not given cannot hide a caller's default when spread over it.
+    // The JSON round trip drops undefined options, which would otherwise overwrite a caller's defaults when spread.
     config: () => JSON.parse(JSON.stringify(config)) as SqlServerConfig,
   };
 }
@@ -98,13 +98,13 @@ async function tlsOf(options: Options, host: string, origin: string): Promise<Sq
   }
   const ca = await options.pem('caFile');
   const oldTls = options.flag('allowOldTls') ? OLD_TLS : undefined;
-  // A pattern such as *.database.windows.net adds nothing: the host is held against it anyway.
+  // A wildcard such as *.database.windows.net is dropped, since the certificate is checked against the host anyway.
   const serverName = options.text('serverName')?.replace(/^\*.*/, '');
   return {
     encrypt: strict ? mode : !['false', 'no', 'optional', '0'].includes(mode ?? ''),
     trustServerCertificate,
     cryptoCredentialsDetails: ca === undefined ? oldTls : { ...oldTls, ca },
-    // Node objects to a bare address as the TLS server name, and drops a final dot before it checks the certificate.
+    // Node objects to an IP address as the TLS server name. A final dot gets past that, and is dropped for the check.
     serverName: serverName || (isIP(host) && !strict ? `${host}.` : undefined),
   };
 }

@@ -10,7 +10,7 @@ import { sourceEndpoint } from './sql-server.js';
 import type { TargetEndpoint, Tenant } from './types.js';
 import { given } from './variables.js';
 
-/** Which sides a command cannot do without; both, unless it says otherwise. */
+/** Which databases a command needs. Both are needed unless set to false. */
 export interface Need {
   readonly source?: boolean;
   readonly target?: boolean;
@@ -75,7 +75,7 @@ export async function resolveTenants(
   for (const [name, tenant] of all) {
     // Every tenant's targets are read, chosen or not, so that a clash is found whichever of them runs.
     const sources = chosen(name) ? await endpoints('source', name, tenant, sourceEndpoint) : {};
-    // A tenant's own schema says more than that of a connection string, which tenants often share.
+    // A tenant's `targetSchema` overrides the schema in the connection string, which tenants often share.
     const targets = await endpoints('target', name, tenant, async (text, context) => ({
       ...(await targetEndpoint(text, context)),
       ...(tenant.targetSchema && { schema: undefined }),
@@ -121,7 +121,7 @@ function refuseSharedTables(tenants: readonly Tenant[]): void {
     for (const target of Object.values(targets)) {
       const { host = '', port, database } = target.config();
       const server = /^(localhost$|127\.0\.0\.1$|::1$|\/)/i.test(host) ? 'localhost' : host.toLowerCase();
-      // The schema of a connection string moves only some tables, so by itself it keeps no tenants apart.
+      // A connection string's schema replaces only `public`, so tenants can still clash in the other schemas.
       for (const schema of [target.schema ?? targetSchema, targetSchema]) {
         const place = JSON.stringify([server, port, database, schema]);
         const owner = owners.get(place) ?? name;

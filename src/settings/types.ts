@@ -10,7 +10,7 @@ export interface Endpoint<Config> {
 }
 
 export interface SourceEndpoint extends Endpoint<SqlServerConfig> {
-  /** The user asked for encryption, so a server that offers none is refused. */
+  /** True if the user asked for encryption. A server that offers none is then refused. */
   readonly requiresTls?: boolean;
   readonly maxRowsPerSecond?: number;
 }
@@ -42,11 +42,11 @@ export interface Tuning {
   /** Rows in one range of a scan. */
   readonly rangeRows: number;
   readonly pollIntervalMs: number;
-  /** Between runs of the `scan` feed in the daemon. */
+  /** The time between runs of the `scan` feed in the daemon. */
   readonly scanIntervalMs: number;
-  /** Between the keys-only scans of the feeds that cannot see deletes. */
+  /** The time between searches for deletes that a feed cannot see, and for rows that have crossed a `where`. */
   readonly deleteScanIntervalMs: number;
-  /** Between verifications in the daemon; 0 for none. */
+  /** The time between verifications in the daemon. With 0 there are none. */
   readonly verifyIntervalMs: number;
   /** How long a connection may stay silent while an answer is due. */
   readonly silenceTimeoutMs: number;
@@ -55,14 +55,14 @@ export interface Tuning {
 }
 
 export interface ResolvedTuning extends Tuning {
-  /** The settings that the user has set. An interval among them holds whatever it costs the source. */
+  /** The settings that the user has set. An interval listed here is kept even if it puts a heavy load on the source. */
   readonly given?: readonly (keyof Tuning)[];
 }
 
 export interface AlertSettings {
-  /** It is a secret, since whoever has a hook's address can post to it. */
+  /** The webhook's address. It is a secret, since anyone who has it can post to it. */
   readonly url: string;
-  /** How far beyond its expected lag a twin may be. */
+  /** How far a twin may fall behind its expected lag before an alert is sent. */
   readonly lagMs: number;
 }
 
@@ -72,7 +72,7 @@ export interface Settings {
   readonly redis: RedisEndpoint | undefined;
   readonly tuning: ResolvedTuning;
   readonly logLevel: 'debug' | 'info' | 'warn' | 'error' | 'silent';
-  /** Guards the daemon's pages off loopback. */
+  /** The token that protects the daemon's pages when they are served on an address other than loopback. */
   readonly statusToken: string | undefined;
   readonly hashSecret: string | undefined;
   readonly alerts: AlertSettings | undefined;

@@ -60,7 +60,7 @@ function decode(text: string): string {
   try {
     return decodeURIComponent(text);
   } catch {
-    // It was never encoded: its `%` is meant as it stands.
+    // Text that is not valid percent-encoding was never encoded, so its `%` is literal.
     return text;
   }
 }

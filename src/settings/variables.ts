@@ -12,7 +12,7 @@ export interface Given {
   readonly origin: string;
 }
 
-/** The environment over .env. An empty variable counts as not set. */
+/** Variables from the environment, or else from .env. An empty variable counts as not set. */
 export interface Variables {
   get(name: string): Given | undefined;
   /** Like `get`, but NAME_FILE may name a file that holds the value. */

@@ -31,7 +31,7 @@ export class Aliases {
     return undefined;
   }
 
-  /** Why an import that is no package is no alias either. */
+  /** Builds the error for an import that is neither an installed package nor a working alias. */
   explain(id: string): ImportError {
     const missing = `Cannot find module '${id}' from ${shortPath(this.importer)}`;
     const tsconfig = this.tsconfigs.of(this.importer);
@@ -64,7 +64,10 @@ export class Aliases {
   }
 }
 
-/** Undefined where no pattern matches. One without `*` wins, and otherwise the one with the most before its `*`. */
+/**
+ * Lists the paths that `paths` maps an import to, or undefined if no pattern matches. A pattern without `*` wins, and
+ * otherwise the one with the longest prefix.
+ */
 function placesByPaths(id: string, { path, options }: Tsconfig): string[] | undefined {
   const matches = Object.entries(options.paths ?? {}).flatMap(([pattern, targets]) => {
     const [before = '', after] = pattern.split('*');

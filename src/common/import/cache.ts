@@ -8,7 +8,10 @@ export type Transform = Jiti['transform'];
 
 const require = createRequire(import.meta.url);
 const MANIFEST = require.resolve('jiti/package.json');
-/** Whoever may write here may as well change twinsync itself, which cannot be said of a temporary directory. */
+/**
+ * The cache is in node_modules, since whoever can write there could already change twinsync. A temporary directory
+ * would let other users plant code.
+ */
 const CACHE_DIR = join(MANIFEST, '../../.cache/twinsync');
 
 const digestOf = (text: string): string => createHash('sha256').update(text).digest('hex');
@@ -20,7 +23,7 @@ export function cached(transform: Transform, dir = CACHE_DIR): Transform {
     const path = join(dir, digestOf(`${file.filename} ${file.async}`));
     const input = JSON.stringify([version, file]);
     const kept = read(path);
-    // The seal covers the code too, since a power cut may leave half a file.
+    // The checksum covers the code as well as the input, since a power cut may leave half a file.
     const seal = (code: string): string => `${digestOf(input + code)}\n`;
     const known = kept.slice(kept.indexOf('\n') + 1);
     if (kept.startsWith(seal(known))) return known;
@@ -38,7 +41,7 @@ function read(path: string): string {
   }
 }
 
-/** A disk that is full or read-only costs only time. */
+/** Ignores errors: on a full or read-only disk, the file is just compiled again next time. */
 function write(dir: string, path: string, text: string): void {
   try {
     mkdirSync(dir, { recursive: true });

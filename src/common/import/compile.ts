@@ -5,7 +5,7 @@ import type { Transform } from './cache.js';
 import { compileDecorators } from './decorators.js';
 import type { Tsconfigs } from './tsconfig.js';
 
-/** The module through which each file, on its first line, replaces its means of importing. */
+/** Each compiled file calls this module on its first line, to replace its `require` and `import` with ours. */
 export const REROUTE = 'twinsync:reroute';
 
 export const IN_PACKAGE = /[\\/]node_modules[\\/]/;
@@ -21,7 +21,7 @@ const IS_STRICT = /^(?:\s|\/\/[^\n]*\n|\/\*(?:[^*]|\*(?!\/))*\*\/)*['"]use stric
 /** A file as the body of the function that jiti runs. */
 export function compile(file: TransformOptions, transform: Transform, tsconfigs: Tsconfigs): string {
   const { filename = '' } = file;
-  // jiti reads every file as UTF-8.
+  // The file is read again here, because jiti assumes UTF-8 and it may be UTF-16.
   const source = readCodeFile(filename).replace(/^#!/, '//');
   const script = /\.c?js$/.test(filename) ? asCommonJs(source) : undefined;
   const lowered = file.ts ? compileDecorators(source, filename, tsconfigs) : undefined;

@@ -8,7 +8,7 @@ import { lineOf, textOf, typescript } from './typescript.js';
 /** An `@` that begins a word, other than the tag of a doc comment. */
 const MAY_BE_DECORATOR = /(?<![\w'"`]|\* )@[\p{L}_$(]/u;
 
-/** What TypeORM and NestJS ask for. */
+/** The options to use when there is no tsconfig. They are those that TypeORM and NestJS need. */
 const WITHOUT_TSCONFIG = {
   experimentalDecorators: true,
   emitDecoratorMetadata: true,
@@ -58,7 +58,7 @@ function decoratorOptions(file: string, tsconfigs: Tsconfigs): TypeScript.Compil
     experimentalDecorators,
     emitDecoratorMetadata,
     useDefineForClassFields: useDefineForClassFields ?? target >= typescript().ScriptTarget.ES2022,
-    // With it, the metadata of `string | null` is Object.
+    // This option changes the emitted metadata: with it, the type of `string | null` is Object.
     strictNullChecks: tsconfig.options.strictNullChecks ?? tsconfig.options.strict,
   };
 }

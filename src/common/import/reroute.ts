@@ -21,7 +21,7 @@ export interface Importing extends Imports {
   readonly isCommonJs: boolean;
 }
 
-/** Runs each of the project's files once. A file that is still running is given as far as it has got. */
+/** Runs each of the project's files once. In an import cycle, a file that is still running gives its exports so far. */
 export interface Runner {
   readonly virtualModules: object;
   readonly tsconfigs: Tsconfigs;
@@ -74,8 +74,8 @@ export function reroute({ require, jitiImport, file, isCommonJs }: Importing, ru
       : jitiImport(path ?? id);
   }
 
-  // jiti's view of a file remembers each export as it was first read. In a circle of imports, the metadata of a
-  // decorator reads a class before it exists.
+  // jiti's proxy caches each export on first read. In an import cycle, decorator metadata reads a class before it
+  // exists, so a module that is still loading gets a proxy with no cache.
   const exportsOf = (module: NodeModule): unknown =>
     module.loaded ? require(module.filename) : new Proxy(module.exports as object, {});
 

@@ -9,15 +9,17 @@ export interface Tsconfig {
   readonly path: string;
   readonly options: TypeScript.CompilerOptions;
   /**
-   * Why some of it could not be read. That matters only if something then fails: in production, the package that it
-   * extends is often not installed.
+   * Why part of the tsconfig could not be read. It is reported only if something then fails, because the package that a
+   * tsconfig extends is often not installed in production.
    */
   readonly fault: ImportError | undefined;
 }
 
 const FILE_NAMES = ['tsconfig.json', 'jsconfig.json'];
 
-/** Unreadable, not an object, not found, circular. Options that only a later compiler knows are no fault. */
+/**
+ * TypeScript's codes for a file that is unreadable, not an object, not found or circular. Unknown options are allowed.
+ */
 const FAULTS = new Set([5083, 5092, 6053, 18000]);
 const isSyntaxError = ({ code }: TypeScript.Diagnostic): boolean => code < 2000;
 
@@ -39,7 +41,10 @@ export class Tsconfigs {
     return { path, options: parsed.options, fault: faultIn(parsed, path) };
   }
 
-  /** Vite and Nx write a tsconfig.json that only refers to others, none of which may include the mappings. */
+  /**
+   * Finds the tsconfig that governs a file. Vite and Nx write one that only refers to others, and it may be that none
+   * of those includes the mappings.
+   */
   private ownerOf(file: string, nearest: string): string {
     const referenced = (this.parse(nearest).projectReferences ?? [])
       .map((reference) => typescript().resolveProjectReferencePath(reference))
