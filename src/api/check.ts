@@ -17,7 +17,7 @@ import { oversightFor } from './progress.js';
 export interface CheckResult {
   /** `ready`: there are no errors. `invalid`: a mapping or setting is wrong. `failed`: there are only other errors. */
   readonly outcome: 'ready' | 'invalid' | 'failed';
-  /** Errors first. */
+  /** Every error and warning, errors first. */
   readonly findings: readonly CheckFinding[];
   /** The sources that answered. */
   readonly sources: readonly CheckedSource[];

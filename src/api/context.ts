@@ -7,7 +7,7 @@ import { specsOf } from '../model/register.js';
 import type { TwinSpec } from '../model/spec.js';
 import { resolveSettings, type Settings, type SettingsOptions } from '../settings/index.js';
 
-/** What every command takes. */
+/** The options that every command takes. */
 export interface Options extends Omit<SettingsOptions, 'mappings'> {
   /** The folder of mapping files, or the twins themselves. Default: `./mappings`. */
   readonly mappings?: string | readonly AnyTwin[];
@@ -42,7 +42,7 @@ export async function specsFor(
     : loadMappings(mappingsDir, hashSecret, logger);
 }
 
-/** Undefined, for all, where none is named. */
+/** Throws if a twin's name is unknown. Returns undefined, meaning all twins, if no names are given. */
 export function checkedNames(
   names: readonly string[] | undefined,
   known: readonly { name: string }[],

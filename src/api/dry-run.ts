@@ -29,21 +29,23 @@ export interface TwinForecast {
   readonly twin: string;
   /** Null for a twin that could not be planned. */
   readonly feed: FeedKind | null;
-  /** Target rows. */
+  /** `inserted`, `updated` and `deleted` count the target rows that a sync would change. */
   readonly inserted: number;
   readonly updated: number;
   readonly deleted: number;
-  /** Source rows. */
+  /** The number of source rows that would be parked. */
   readonly parked: number;
-  /** Target rows that twinsync did not write and would take over, and those of them whose values would change. */
+  /**
+   * The number of existing rows that twinsync would take over. `overwritten` counts those whose values would change.
+   */
   readonly adopted: number;
   readonly overwritten: number;
-  /** Up to three for each action. */
+  /** Examples of the changes, up to three for each action. */
   readonly samples: readonly SampleChange[];
   /** Up to three of the rows that would be adopted. */
   readonly adoptions: readonly SampleAdoption[];
   readonly warnings: readonly Warning[];
-  /** Why it would not catch up. */
+  /** The error that would keep the twin from catching up. */
   readonly problem?: Problem;
 }
 
@@ -62,7 +64,7 @@ export interface DryRunResult {
   readonly seconds: number;
 }
 
-/** Tells what `syncOnce` would do with the same options, and writes nothing. Throws where that would. */
+/** Reports what `syncOnce` would do with the same options, and writes nothing. It throws where `syncOnce` would. */
 export async function dryRun(options: SyncOptions = {}): Promise<DryRunResult> {
   const started = performance.now();
   const { settings, logger } = await contextFor(options);

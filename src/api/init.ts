@@ -20,13 +20,18 @@ import { closing, contextFor, type Context, type Options } from './context.js';
 export interface InitOptions extends Options {
   /** The folder to write to. Default: `./mappings`. */
   readonly mappings?: string;
-  /** Only these tables or views. Each may be a pattern such as `AR_*`, or name its target: `SO_HDR=orders`. Default: every table. */
+  /**
+   * Limits `init` to these tables or views. Each may be a pattern such as `AR_*`, or name its target, as in
+   * `SO_HDR=orders`. Default: every table.
+   */
   readonly tables?: readonly string[];
   /** Names or patterns of tables to leave out. */
   readonly exclude?: readonly string[];
   /** The time zone of the source's local times, such as `Europe/Paris`. */
   readonly zone?: string;
-  /** Adds new source columns to the twins that are there. Only tables that are named then get a new twin. */
+  /**
+   * Adds fields for new source columns to existing twins. New twins are then written only for the tables in `tables`.
+   */
   readonly update?: boolean;
 }
 
@@ -39,9 +44,9 @@ export interface InitResult {
   readonly kept: string[];
   /** How many twins are new. */
   readonly twins: number;
-  /** What a person should look at, with `todo` at the end. */
+  /** Things for the user to review. The items of `todo` are repeated at the end. */
   readonly notes: string[];
-  /** What a person must do before `check` passes, and all that could be synced is. */
+  /** What the user must still do before `check` passes and everything can be synced. */
   readonly todo: string[];
 }
 
@@ -133,7 +138,7 @@ async function loadFiles(dir: string, names: readonly string[]): Promise<TwinSpe
   return specsOf(exported.filter((value): value is AnyTwin => twinIn(value) !== undefined));
 }
 
-/** A person's file is never left in a state in which it does not load. */
+/** Loads the edited mappings. If they fail to load, it restores the user's files and throws. */
 async function loadOrUndo(dir: string, { edited }: Drafts): Promise<TwinSpec[]> {
   try {
     return await loadMappings(dir);

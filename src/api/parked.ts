@@ -14,21 +14,21 @@ export interface ListParkedOptions extends Options {
   readonly twins?: readonly string[];
   /** The most rows to list, up to 100,000. Default: 100. */
   readonly limit?: number;
-  /** Also reads the offending values, for which it needs the source and the mappings. */
+  /** Also reads the offending values from the source. This needs the source and the mappings. */
   readonly values?: boolean;
 }
 
 export interface ParkedList {
   /** How many rows are parked, listed or not. */
   readonly total: number;
-  /** All of them by cause, root causes first. */
+  /** All parked rows, grouped by cause, with root causes first. */
   readonly causes: readonly ParkedCause[];
   readonly rows: readonly ParkedRow[];
   /** Targets that could not be read, while others could. */
   readonly failures: readonly Failure[];
 }
 
-/** The rows that are set aside, and why. It needs only the target, and writes nothing. */
+/** Lists the parked rows and their causes. It writes nothing, and needs only the target unless `values` is set. */
 export async function listParked(options: ListParkedOptions = {}): Promise<ParkedList> {
   const { limit = DEFAULT_LIMIT } = options;
   if (!Number.isInteger(limit) || limit < 0 || limit > MAX_LIMIT) {
@@ -73,13 +73,13 @@ async function findParked(
   const { states, failures } = await readStates(options, async (known, db) => {
     const twins = known.filter(({ name, parked }) => parked > 0 && isChosen(name));
     const causes = (await findCauses(db, known)).filter(({ twin }) => isChosen(twin));
-    // The rows of root causes must not be crowded out by those that wait for them.
+    // Twins with root causes come first, so that `limit` is not used up by rows that only wait for them.
     const rank = ({ name }: TwinRecord): number => causes.findIndex(({ twin }) => twin === name);
     twins.sort((one, other) => rank(one) - rank(other));
     const ids = twins.map(({ id }) => id);
     return { known, twins, causes, rows: parkedRowsOf(twins, await readParked(db, ids, { limit })) };
   });
-  // A name may belong to a target that could not be read.
+  // Names are checked only if every target was read, since an unknown one may belong to a target that failed.
   if (failures.length === 0) {
     checkedNames(
       options.twins,

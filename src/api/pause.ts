@@ -8,7 +8,7 @@ import { checkedNames, type Options } from './context.js';
 import { readStates } from './states.js';
 
 export interface PauseOptions extends Options {
-  /** Only these. Default: every twin that has been synced to the target. */
+  /** The twins to pause or resume. Default: every twin that has been synced to the target. */
   readonly twins?: readonly string[];
 }
 
@@ -22,7 +22,7 @@ export interface PauseResult {
   readonly failures: readonly Failure[];
 }
 
-/** Returns once no job is writing for the twins, and none will until they are resumed. It needs only the target. */
+/** Pauses twins until `resume` is called, and returns once no job is writing for them. It needs only the target. */
 export function pause(options: PauseOptions = {}): Promise<PauseResult> {
   return switchPause(options, true);
 }

@@ -8,7 +8,7 @@ import type { Oversight } from '../verify/subject.js';
 import type { Options } from './context.js';
 
 export interface ProgressOptions {
-  /** Told a few times a second of the scans that are under way. */
+  /** Called up to a few times a second with the progress of the scans that are under way. */
   readonly onProgress?: (scans: readonly ScanProgress[]) => void;
 }
 
@@ -33,7 +33,7 @@ export async function watchProgress(
       scan ? [{ tenant, twin: name, rowsRead: ranges.rowsRead, estimatedRows: scan.estimatedRows }] : [],
     );
   };
-  // Reading thousands of twins takes its time from the sync.
+  // With thousands of twins, reading their state slows the sync, so it is read less often.
   const twins = tracks.reduce((sum, { lane }) => sum + lane.pipeline.specs.length, 0);
   const restMs = Math.max(PROGRESS_MS, twins * PROGRESS_MS_PER_TWIN);
   for (await sleep(restMs, signal); !signal.aborted; await sleep(restMs, signal)) {

@@ -3,13 +3,13 @@ import type { Options } from './context.js';
 import { readStates } from './states.js';
 
 export interface Status {
-  /** Empty where twinsync has never run. */
+  /** The status of each twin. It is empty if twinsync has never run on the target. */
   readonly twins: readonly TwinStatus[];
   /** Targets that could not be read, while others could. */
   readonly failures: readonly Failure[];
 }
 
-/** How each twin stands. It needs neither the source nor the mappings, and writes nothing. */
+/** Reports the status of each twin. It needs neither the source nor the mappings, and writes nothing. */
 export async function status(options: Options = {}): Promise<Status> {
   const { states, failures } = await readStates(options, (records) => statusesOf(records));
   return { twins: states.flat(), failures };

@@ -8,13 +8,16 @@ import { checkedNames, closing, contextFor, type Options, specsFor } from './con
 import { type ProgressOptions, watchProgress } from './progress.js';
 
 export interface SyncOptions extends Options, ProgressOptions {
-  /** Only these, with the twins that they advance together with. */
+  /** Syncs only these twins, and the others in their groups. Default: every twin. */
   readonly twins?: readonly string[];
-  /** Lets a scan delete more than half of a large table. Like the next two, it covers the twins named, for this run. */
+  /**
+   * Lets a scan delete more than half of a large table. Like `allowMassParking` and `acceptNewSource`, it lasts for
+   * this run, and covers only the twins in `twins` if that is given.
+   */
   readonly allowMassDelete?: boolean;
   /** Parks rows even when most of them fail, instead of stopping the twin. */
   readonly allowMassParking?: boolean;
-  /** Goes on although the source is another database than before. */
+  /** Goes on even if the source is a different database from the one last synced. */
   readonly acceptNewSource?: boolean;
 }
 
@@ -24,9 +27,9 @@ export interface TwinResult {
   readonly twin: string;
   readonly feed: FeedKind;
   readonly feedReason: string;
-  /** Source rows. */
+  /** The number of source rows that this run read. */
   readonly read: number;
-  /** Target rows. */
+  /** `inserted`, `updated` and `deleted` count the target rows that this run changed. */
   readonly inserted: number;
   readonly updated: number;
   readonly deleted: number;
@@ -35,12 +38,12 @@ export interface TwinResult {
   /** Rows that are parked now, from this run or an earlier one. */
   readonly parked: number;
   readonly warnings: readonly Warning[];
-  /** Why it has not caught up. */
+  /** The error that kept the twin from catching up. */
   readonly problem?: Problem;
 }
 
 export interface SyncResult {
-  /** `parked`: everything else has caught up. `failed`: some twin or tenant has not. */
+  /** `synced`: all caught up. `parked`: all caught up except for parked rows. `failed`: some twin or tenant did not. */
   readonly outcome: 'synced' | 'parked' | 'failed';
   readonly twins: readonly TwinResult[];
   /** Tenants or targets that could not be run at all, while others could. */
@@ -48,7 +51,7 @@ export interface SyncResult {
   readonly seconds: number;
 }
 
-/** Creates what is missing and brings the target up to now. Throws where nothing could be run. */
+/** Creates missing tables, syncs until the target has caught up, and returns. It throws if nothing could be run. */
 export function syncOnce(options: SyncOptions = {}): Promise<SyncResult> {
   return run(options, false);
 }

@@ -15,7 +15,7 @@ import { checkedNames, closing, contextFor, type Options, specsFor } from './con
 import { oversightFor, type ProgressOptions } from './progress.js';
 
 export interface VerifyOptions extends Options, ProgressOptions {
-  /** Only these, with the twins that share a table with them. */
+  /** Verifies only these twins, and those that share a table with them. Default: every twin. */
   readonly twins?: readonly string[];
   /** Mends the rows that differ, and compares their twins again. */
   readonly repair?: boolean;
@@ -23,33 +23,33 @@ export interface VerifyOptions extends Options, ProgressOptions {
   readonly allowMassDelete?: boolean;
 }
 
-/** Numbers of target rows. */
+/** Counts of the target rows that are missing, extra or different. */
 export interface Damage {
   readonly missing: number;
   readonly extra: number;
   readonly different: number;
-  /** Up to 50 of each kind. */
+  /** The rows that differ, up to 50 of each kind. */
   readonly differences: readonly Difference[];
 }
 
-/** After a repair, its own counts and differences are what is left. */
+/** One twin's result. After a repair, the counts and differences are those that remain, and `mended` has the rest. */
 export interface TwinVerification extends Damage {
   /** Empty where no tenants are configured. */
   readonly tenant: string;
   readonly twin: string;
-  /** Source rows. */
+  /** The number of source rows that were read. */
   readonly read: number;
   readonly parked: number;
   /** Rows that were changing in the source, and so could not be judged. */
   readonly changing: number;
-  /** Present where a repair was made. */
+  /** What the repair mended. Absent if no repair was made. */
   readonly mended?: Damage;
-  /** Why it could not be compared to the end, or not be repaired. */
+  /** The error that kept the comparison or the repair from finishing. */
   readonly problem?: Problem;
 }
 
 export interface VerifyResult {
-  /** `parked`: all agrees but for parked rows. `failed`: some twin or tenant has a problem. */
+  /** `parked`: only parked rows differ. `different`: other rows differ. `failed`: some twin or tenant had an error. */
   readonly outcome: 'equal' | 'parked' | 'different' | 'failed';
   readonly twins: readonly TwinVerification[];
   /** Tenants or targets that could not be run at all, while others could. */

@@ -31,7 +31,7 @@ export function twinLabel({ tenant, twin }: { readonly tenant?: unknown; readonl
   return oneLine([tenant, twin].filter(Boolean).join('/'));
 }
 
-/** Quoted where a space, a comma or emptiness would otherwise be missed. */
+/** Formats a value, in quotes if it is empty, is the text NULL, or has a space, a comma or a quote. */
 export function valueLabel(value: string | null): string {
   if (value === null) return 'NULL';
   return oneLine(/^[^\s,"]+$/.test(value) && value !== 'NULL' ? value : `"${value}"`);
@@ -68,11 +68,11 @@ export function paragraphs(...blocks: readonly (string | false | undefined)[]): 
   return blocks.filter(Boolean).join('\n\n');
 }
 
-/** Wraps prose and indents its later lines, so that no name inside it can pose as a line of its own. */
+/** Wraps prose and indents its later lines, so that a name with a line break cannot fake a new message. */
 export function hanging(text: string, width: number): string {
   const lines: string[] = [];
   for (const paragraph of text.split('\n')) {
-    // T-SQL is copied from the screen, and a break inside a name or a string would change it.
+    // A line that looks like T-SQL is not wrapped. Users copy it, and a break in a name or a string would change it.
     const [first = '', ...words] = /[\]'];?$|;$/.test(paragraph) ? [paragraph] : paragraph.split(' ');
     lines.push(lines.length === 0 ? first : `  ${first}`);
     for (const word of words) {

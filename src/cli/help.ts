@@ -2,7 +2,7 @@ import type { AddHelpTextContext } from 'commander';
 import { tuningFlags } from './flags.js';
 import { columns, indent } from './format.js';
 
-/** Every command takes these flags, but only those that they matter to list them. */
+/** Renders the help for the tuning flags. Every command accepts them, but only those that use them list them. */
 export function tuningHelp({ command }: AddHelpTextContext): string {
   const help = command.createHelp();
   help.prepareContext({ helpWidth: process.stdout.columns });

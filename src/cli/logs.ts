@@ -38,7 +38,10 @@ export function timedLines(output: Output): LogWriter {
   };
 }
 
-/** For a command that ends. Its report has the errors, its bars show what twins do, and one warning is enough. */
+/**
+ * Logs for a one-off command. Unless verbose, it skips errors and twins' progress, which the report and the bars show,
+ * and repeated warnings.
+ */
 export function plainLines(output: Output, isVerbose: () => boolean): LogWriter {
   const warned = new Set<string>();
   return (level, details, message) => {

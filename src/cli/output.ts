@@ -2,14 +2,14 @@ import { type Paint, painter } from './paint.js';
 
 type Change = (text: string) => string;
 
-// Controls that a terminal obeys, and marks that turn text around. A line feed is left to the layout.
+// Matches terminal control characters and bidirectional marks, but not the line feed, which the layout handles.
 const CONTROLS = /(?!\n)[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 
 function neutralise(text: string): string {
   return text.replace(CONTROLS, (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
-/** Data with each of its strings changed. Keys have their own change, so that a password cannot rename one. */
+/** Applies `change` to every string in the data. Keys use `changeKey`, so that redacting a password renames none. */
 function mapStrings<Data>(data: Data, change: Change, changeKey: Change = (key) => key): Data {
   const replace = (_key: string, value: unknown): unknown => {
     if (typeof value === 'string' || typeof value === 'bigint') return change(String(value));
@@ -19,13 +19,13 @@ function mapStrings<Data>(data: Data, change: Change, changeKey: Change = (key) 
   return JSON.parse(JSON.stringify(data, replace)) as Data;
 }
 
-/** Both streams. Text that twinsync did not write itself must pass `clean` or `hide` on its way here. */
+/** Writes to standard output and standard error. Text that twinsync did not write must pass `clean` or `hide` first. */
 export class Output {
   redact = (text: string): string => text;
   readonly isTerminal = process.stderr.isTTY === true && process.env.TERM !== 'dumb';
   readonly paintResult: Paint = painter(process.stdout);
   readonly paintLog: Paint = painter(process.stderr);
-  /** Set when the result could not be written, other than for a reader that has left. */
+  /** Set if the result could not be written. A closed pipe (EPIPE) does not count. */
   writeFailure: Error | undefined;
   private footer: readonly string[] = [];
   private isClosed = false;
@@ -37,12 +37,12 @@ export class Output {
     process.stderr.on('error', () => undefined);
   }
 
-  /** Without secrets. */
+  /** Returns the data with secrets redacted. */
   hide<Data>(data: Data): Data {
     return mapStrings(data, this.redact);
   }
 
-  /** Without secrets, and safe on a terminal. */
+  /** Returns the data with secrets redacted and terminal control characters escaped. */
   clean<Data>(data: Data): Data {
     return mapStrings(data, (text) => neutralise(this.redact(text).replaceAll('\r\n', '\n')), neutralise);
   }

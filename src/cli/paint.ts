@@ -2,10 +2,10 @@ const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 
 export type Style = keyof typeof STYLES;
 
-/** How text is dressed for one stream. */
+/** Styles text for one stream. */
 export interface Paint {
   (style: Style, text: string): string;
-  /** Where prose is wrapped: nowhere, off a terminal. */
+  /** The width at which prose is wrapped. It is Infinity if the stream is not a terminal. */
   readonly width: number;
 }
 

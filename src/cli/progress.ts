@@ -16,7 +16,9 @@ interface Sample {
 export interface Measured {
   readonly label: string;
   readonly rows: number;
-  /** From 0 to 0.99, as the total is only an estimate. Undefined without one. */
+  /**
+   * The share that is done. It stops at 0.99, since the total is an estimate, and is undefined if there is no total.
+   */
   readonly share: number | undefined;
   readonly rowsPerSecond: number | undefined;
   readonly secondsLeft: number | undefined;

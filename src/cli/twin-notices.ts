@@ -56,7 +56,7 @@ export function feedReasons(
     .join('\n');
 }
 
-/** Most tables have one reason in common, but for their own name in it. */
+/** Removes the table's name from a feed's reason, so that twins with the same reason can be grouped. */
 function forAnyTable(reason: string): string {
   return reason
     .replace(/^.+? (?=cannot use |has no key)/, 'The table ')

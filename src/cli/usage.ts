@@ -13,7 +13,7 @@ function pathOf(command: Command): string {
   return command.parent ? `${pathOf(command.parent)} ${command.name()}` : command.name();
 }
 
-/** Commander's own messages quote whole arguments, and any of those may be a password. */
+/** Rewrites Commander's errors, whose messages quote whole arguments that may hold a password. */
 export function usageError(command: Command, { code, message }: CommanderError): TwinsyncError {
   const help = `See: ${pathOf(command)} --help`;
   switch (code) {
@@ -49,7 +49,7 @@ function unknownCommand(command: Command, name: string | undefined, help: string
   return usage(`"${pathOf(command)}" has no command "${name}".`, `${didYouMean(name, valid)} ${help}`);
 }
 
-/** Names and paths come back in messages, so a connection string must not be taken for one. */
+/** Refuses a connection string given as a name or a path, since messages would then quote its password. */
 export function refuseStrayConnectionString(command: Command): void {
   const values = Object.entries(command.optsWithGlobals()).flatMap(([name, value]) =>
     name.endsWith('Url') ? [] : (value as unknown),
@@ -61,7 +61,7 @@ export function refuseStrayConnectionString(command: Command): void {
   );
 }
 
-/** `npm run sync once --dry-run` keeps the flag for npm, and the run would be real. */
+/** In `npm run sync once --dry-run`, npm takes the flag for itself. This refuses what would then be a real run. */
 export function refuseSwallowedDryRun(command: Command): void {
   if (process.env.npm_config_dry_run !== 'true' || command.opts().dryRun) return;
   throw usage(

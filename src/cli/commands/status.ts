@@ -53,7 +53,7 @@ function parseMaxLag(given: string): number {
   return ms / 1000;
 }
 
-/** A twin that nothing syncs falls behind as time passes, so the one test covers that too. */
+/** Fails if a twin lags too much. That also catches a twin that nothing is syncing, since its lag keeps growing. */
 function withMaxLag(seconds: number): Report<Status> {
   const late = ({ twins }: Status): TwinStatus[] => twins.filter(({ lagSeconds }) => lagSeconds > seconds);
   return {

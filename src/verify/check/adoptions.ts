@@ -7,7 +7,9 @@ import { isEmpty } from '../../target/rows.js';
 import { forecastGroup } from '../dry-run/index.js';
 import { inspect, type Oversight } from '../subject.js';
 
-/** By twin, what a first copy would do to the rows that are there. Only such a twin has its rows read. */
+/**
+ * Warns, by twin, of existing rows that a first copy would adopt. Only twins facing such a copy have their rows read.
+ */
 export async function adoptionWarnings(
   pipeline: Pipeline,
   plan: Survey,

@@ -5,9 +5,9 @@ import type { TwinRecord } from '../../state/status.js';
 export interface SourceCost {
   /** When every row is read: never, in each search for deletes (keys only), in each look for changes, or in each scan. */
   readonly readsEveryRow: 'never' | 'forDeletes' | 'eachLook' | 'eachScan';
-  /** As the source estimates them. Null for a view or a query. */
+  /** The source's estimate of the table's row count. Null for a view or a query. */
   readonly rows: number | null;
-  /** What the source spent on the latest such read. Null until there has been one. */
+  /** The time that the source spent on the latest read of every row. Null if there has been none. */
   readonly seconds: number | null;
 }
 

@@ -38,9 +38,9 @@ export interface CheckFinding extends Warning {
   readonly severity: 'error' | 'warning';
   /** Empty where no tenants are configured. */
   readonly tenant: string;
-  /** Null where it is about a database or the mappings as a whole. */
+  /** The twin that the finding is about. Null if it is about a database or the mappings as a whole. */
   readonly twin: string | null;
-  /** For errors. */
+  /** The error's code. Warnings have none. */
   readonly code?: ErrorCode;
 }
 
@@ -213,7 +213,7 @@ async function deniedRights(
         `The target user may not create tables in the schema ${schema}.`,
         `ALL ON SCHEMA ${schema}`,
       );
-    // At every start BullMQ asks for its schema to be made if need be, which takes the right to make one.
+    // BullMQ runs CREATE SCHEMA IF NOT EXISTS at every start, which needs that right even if the schema exists.
     if (features.mayCreateSchemas || (exists && schema === 'twinsync')) return [];
     const why = exists ? ', which the queue asks for although it exists' : '';
     return denied(
@@ -244,7 +244,7 @@ async function deniedRights(
 function lossWarnings({ spec, locate }: SourcedTwin, draft: Draft | undefined): Warning[] {
   return spec.outputs.flatMap((output) => {
     const name = draft?.tables.place(output.table);
-    // A table that twinsync made is widened to suit.
+    // Only the application's tables can be too narrow, since twinsync widens its own.
     const table = name && !draft?.tables.isOurs(name) ? draft?.tables.existing(name) : undefined;
     return output.fields.flatMap((field) => {
       if (field.is !== 'value') return [];

@@ -3,7 +3,7 @@ import type { Locate, ValueSpec } from '../../model/spec.js';
 import type { Warning } from '../../source/types.js';
 import type { TargetColumn } from '../../target/catalog.js';
 
-/** An integer type counts for the digits that it is sure to hold, and a half for the next. */
+/** The digits that each integer type always holds, plus a half because it holds some numbers with one more. */
 const INTEGER_DIGITS: Record<string, number> = {
   tinyint: 2.5,
   smallint: 4.5,
@@ -15,7 +15,7 @@ const INTEGER_DIGITS: Record<string, number> = {
 };
 const FLOAT_DIGITS: Record<string, number> = { float4: 6, float8: 15 };
 const TIME_DIGITS: Record<string, number> = { datetime: 3, smalldatetime: 0 };
-/** Beyond these, digits are dropped by a rule of the mapping and not by the column. */
+/** Postgres keeps six digits of a second. The mapping cuts any more, so they are not a loss due to the column. */
 const MICROSECONDS = 6;
 
 function typeOf({ type, length, precision, scale }: SourceColumn): string {
@@ -45,7 +45,7 @@ function numberLoss(from: SourceColumn, to: TargetColumn): string | undefined {
     : undefined;
 }
 
-/** How the source column can hold what the target column cannot. */
+/** Describes how the source column's values may not fit the target column. Undefined if they all fit. */
 function lossOf(field: ValueSpec, from: SourceColumn, to: TargetColumn): string | undefined {
   if (/^(varchar|bpchar)$/.test(to.type) && to.size !== null && /char$|text$|xml/.test(from.type))
     return (from.length ?? Infinity) > to.size ? 'holds longer text' : undefined;
@@ -57,7 +57,7 @@ function lossOf(field: ValueSpec, from: SourceColumn, to: TargetColumn): string 
   return digits > (to.scale ?? MICROSECONDS) ? 'has finer fractions of a second' : undefined;
 }
 
-/** Whether the field takes NULL from the source, and what it then gives; it may have a default. */
+/** Tests what a field does with NULL from the source: it refuses it, passes it on, or fills in a value. */
 function onNull(field: ValueSpec, locate: Locate): 'refuses' | 'null' | 'fills' {
   const read = field.bind(locate, () => undefined);
   try {

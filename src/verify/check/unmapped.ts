@@ -8,7 +8,7 @@ import { labelOf } from '../../target/sql.js';
 
 const UTC = /^(Etc\/)?(UTC|UCT|GMT|Zulu|Universal|Greenwich)([+-]?0)?$/i;
 
-/** About the columns of the application's tables whose values do not come from the source. */
+/** Warns about columns of the application's tables whose values do not come from the source. */
 export function unmappedWarnings({ tables, features }: Draft, twin: string): Warning[] {
   return tables.usesOf(twin).flatMap((use) => {
     const table = tables.isOurs(use.table) ? undefined : tables.existing(use.table);
