@@ -1,22 +1,21 @@
+# Builds from a checkout, or from the installed package: `docker build node_modules/twinsync`.
 FROM node:24-slim AS build
 WORKDIR /opt/twinsync
-COPY package.json package-lock.json ./
-RUN npm ci --ignore-scripts --no-audit --no-fund
-COPY tsconfig.json tsconfig.build.json ./
-COPY src src
-RUN npm run build && chmod +x dist/cli/main.js
+COPY . .
+# The package has no source, and is built already.
+RUN if [ -d src ]; then npm ci --ignore-scripts --no-audit --no-fund && rm -rf dist && npm run build; fi
+RUN chmod +x dist/cli/main.js
 
-# Fills the databases of docker-compose.yml with the accounting example. None of it is in the final image.
+# Fills the databases of a checkout's docker-compose.yml with the accounting example. It is not in the final image.
 FROM build AS seed
-COPY test/support test/support
-COPY demo demo
 USER node
 CMD ["node", "--import", "tsx", "demo/seed.ts"]
 
 FROM node:24-slim AS dependencies
 WORKDIR /opt/twinsync
-COPY package.json package-lock.json ./
-RUN npm ci --omit=dev --ignore-scripts --no-audit --no-fund
+# A checkout's lock file decides the versions. The package has none.
+COPY package*.json ./
+RUN npm install --omit=dev --ignore-scripts --no-audit --no-fund
 
 FROM node:24-slim
 ENV NODE_ENV=production

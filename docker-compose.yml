@@ -1,5 +1,5 @@
 # The accounting example on real servers: `docker compose up --build`, then http://127.0.0.1:9464.
-# The default passwords are public, which is why every port is on loopback. See docs/docker.md.
+# The default passwords are public, which is why every port is on loopback. See docs/compose.md.
 
 x-databases: &databases
   SOURCE_URL: mssql://reader:${READER_PASSWORD:-Demo-reader-1}@sqlserver:1433/Books?trustServerCertificate=true

@@ -1,16 +1,14 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import ts from 'typescript';
 import { beforeAll, expect, test } from 'vitest';
 import { importFile } from '../../src/common/import-file.js';
 import { loadMappings } from '../../src/model/load.js';
+import { examplesOf } from '../manual/pages.js';
 import { folderWith } from './support.js';
 
 const path = (relative) => fileURLToPath(new URL(`../../${relative}`, import.meta.url));
-const MANUAL = [...readFileSync(path('docs/mappings.md'), 'utf8').matchAll(/^```ts\n(.*?)^```/gms)]
-  .map(([, code]) => code)
-  .join('\n');
+const MANUAL = examplesOf('docs/mappings.md', 'ts').join('\n');
 
 const HEAD = `
   import { family, mixin, surrogateId, t, timestamps, tree, twin, type AnyTwin, type Row } from 'twinsync';

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { silentLogger } from '../../src/common/log.js';
 import { startMonitor } from '../../src/monitor/index.js';
+import { examplesOf } from '../manual/pages.js';
 import { cleanUpLater } from '../support/cleanup.js';
 import { createProject, startCli, waitFor } from '../support/cli.js';
 import { sourceSupports } from '../support/databases.js';
@@ -135,6 +136,14 @@ describe.skipIf(!hasTool('promtool'))('promtool', () => {
       ),
     ).toEqual(served);
     expect(served).toEqual(expect.arrayContaining(namesIn(readFileSync('deploy/alerts.yml', 'utf8'))));
+  });
+
+  test("accepts the manual's scrape config", () => {
+    const { dir } = createProject({ 'prometheus.yml': examplesOf('docs/operations.md', 'yaml').join('') });
+    expect(promtool(['check', 'config', '--syntax-only', `${dir}/prometheus.yml`])).toEqual({
+      code: 0,
+      output: expect.stringContaining('SUCCESS'),
+    });
   });
 
   test('passes the tests of the alert rules', () => {

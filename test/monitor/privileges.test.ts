@@ -1,14 +1,17 @@
 import { listParked, status, t, twin } from 'twinsync';
 import { expect, test } from 'vitest';
+import { examplesOf } from '../manual/pages.js';
 import { cleanUpLater } from '../support/cleanup.js';
 import { connectToTarget, createLogin, PASSWORD, sourceSupports } from '../support/databases.js';
 import { hasRedis } from '../support/redis.js';
 import { changeUrl, sharedServer, uniqueName } from '../support/urls.js';
 import { setUp, written } from '../sync/harness.js';
 
+const [GRANTS, REMOVAL] = examplesOf('docs/operations.md', 'sql');
+
 const Item = twin('Item', {
   source: 'dbo.item',
-  target: 'app.item',
+  target: 'app.customer',
   key: ['id'],
   fields: { id: t.int('id'), name: t.text('name') },
 });
@@ -29,22 +32,19 @@ test.each(QUEUES)(
     const { source, target, sync, rows } = await setUp({
       source: `CREATE TABLE dbo.item (id int PRIMARY KEY, name varchar(9) NOT NULL)
       INSERT INTO dbo.item VALUES (1, 'a'), (2, 'b')`,
-      target: `CREATE SCHEMA app; CREATE TABLE app.item (id serial PRIMARY KEY, name text NOT NULL)`,
+      target: `CREATE SCHEMA app; CREATE TABLE app.customer (id serial PRIMARY KEY, name text NOT NULL)`,
       tracked: ['dbo.item'],
     });
     const tracking = sourceSupports.changeTracking ? ['VIEW CHANGE TRACKING ON dbo.item'] : [];
     const { name: login } = await createLogin(source, ['SELECT ON dbo.item', ...tracking]);
     const admin = await connectToTarget(target.adminUrl);
     const [writer, reader] = [await createRole(target, admin), await createRole(target, admin)];
-    const forOwnSchemas =
+    const grants = GRANTS.replace(/^CREATE ROLE.*/, '').replaceAll('TO twinsync', `TO ${writer.name}`);
+    await admin.query(
       queue === 'Redis'
-        ? 'CREATE SCHEMA twinsync AUTHORIZATION'
-        : `GRANT CREATE ON DATABASE ${target.name} TO`;
-    await admin.query(`
-    ${forOwnSchemas} ${writer.name};
-    GRANT USAGE ON SCHEMA app TO ${writer.name};
-    GRANT SELECT, INSERT, UPDATE, DELETE ON app.item TO ${writer.name};
-    GRANT SELECT, UPDATE ON ALL SEQUENCES IN SCHEMA app TO ${writer.name}`);
+        ? grants.replace('GRANT CREATE ON DATABASE shop TO', 'CREATE SCHEMA twinsync AUTHORIZATION')
+        : grants.replace('DATABASE shop', `DATABASE ${target.name}`),
+    );
     const least = {
       sourceUrl: changeUrl(source.url, { username: login, password: PASSWORD }),
       targetUrl: writer.url,
@@ -64,7 +64,7 @@ test.each(QUEUES)(
     ]);
     expect((await listParked({ targetUrl: reader.url, env: {} })).total).toBe(0);
 
-    await (await connectToTarget(writer.url)).query('DROP SCHEMA IF EXISTS twinsync, twinsync_queue CASCADE');
-    expect(await rows('SELECT id, name FROM app.item')).toEqual([[1, 'c']]);
+    await (await connectToTarget(writer.url)).query(REMOVAL);
+    expect(await rows('SELECT id, name FROM app.customer')).toEqual([[1, 'c']]);
   },
 );

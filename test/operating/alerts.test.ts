@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { expect, it } from 'vitest';
+import { examplesOf } from '../manual/pages.js';
 import { Item, setUpItems, startDaemon } from '../monitor/harness.js';
 import { beginAsApplication, eventually } from '../running/harness.js';
 import { cleanUpLater } from '../support/cleanup.js';
@@ -34,6 +35,9 @@ it('parked rows are told once, across runs and after a retry, and without values
   expect(alerts).toMatchObject([
     { event: 'parked', twin: 'Item', parked: 2, text: expect.stringContaining('Item has 2 parked rows') },
   ]);
+  const [shown] = examplesOf('docs/operations.md', 'json').map((text) => JSON.parse(text));
+  expect(Object.keys(alerts[0]).sort()).toEqual(Object.keys(shown).sort());
+  expect(alerts[0].text).toBe(shown.text.replaceAll('Invoice', 'Item').replace('3', '2'));
   expect(logins).toEqual(['me:50%off!']);
   expect(JSON.stringify(alerts)).not.toMatch(/\bZ\b/);
   await source.run("UPDATE dbo.item SET state = 'A'");

@@ -1,8 +1,7 @@
-import { readFileSync } from 'node:fs';
 import pg from 'pg';
 import { outbox, resync, softDelete, syncOnce, t, twin } from 'twinsync';
 import { describe, expect, it } from 'vitest';
-import { blocksOf } from '../recipes/manual.js';
+import { examplesOf } from '../manual/pages.js';
 import { eventually } from '../running/harness.js';
 import { cleanUpLater } from '../support/cleanup.js';
 import { createProject } from '../support/cli.js';
@@ -11,9 +10,8 @@ import { startPostgres } from '../support/postgres.js';
 import { FEEDS, setUp, written } from '../sync/harness.js';
 import { item, ITEM, ITEMS } from '../vendor/harness.js';
 
-const PAGE = readFileSync(new URL('../../docs/events.md', import.meta.url), 'utf8');
-const [OUTBOX_EXAMPLE, HOOK_EXAMPLE] = blocksOf(PAGE, 'ts');
-const [TAKE, READ_AFTER] = blocksOf(PAGE, 'sql');
+const [OUTBOX_EXAMPLE, HOOK_EXAMPLE] = examplesOf('docs/events.md', 'ts');
+const [TAKE, READ_AFTER] = examplesOf('docs/events.md', 'sql');
 const projectOf = (code) => ({ cwd: createProject({ 'mappings/item.ts': code }).dir });
 
 const EVENTS = 'SELECT operation, key, changed FROM item_outbox ORDER BY id';

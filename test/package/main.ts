@@ -6,6 +6,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
+import { filesInManual } from '../manual/pages.js';
 import { withCleanup } from '../support/cleanup.js';
 import { createProject } from '../support/cli.js';
 import { createSource, createTarget } from '../support/databases.js';
@@ -14,7 +15,7 @@ import { startServers } from '../support/servers.js';
 const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 const GIT_URL = `git+${pathToFileURL(CHECKOUT).href.replace(/\/$/, '')}`;
 const SHIPPED =
-  /^(dist\/.*\.(js|d\.ts|css|html)|docs\/.*|deploy\/alerts\.yml|package\.json|README\.md|LICENSE)$/;
+  /^(dist\/.*\.(js|d\.ts|css|html)|docs\/.*|deploy\/.*\.yml|Dockerfile|\.dockerignore|package\.json|README\.md|LICENSE)$/;
 
 const USER_CODE = `import { syncOnce, type SyncResult } from 'twinsync';
 import { Customer } from './mappings/customer.js';
@@ -62,9 +63,9 @@ async function pack() {
     files.filter((file) => !SHIPPED.test(file)),
     [],
   );
-  for (const file of ['dist/cli/main.js', 'dist/index.d.ts', 'docs/commands.md', 'deploy/alerts.yml'])
+  for (const file of ['dist/cli/main.js', 'dist/index.d.ts', '.dockerignore', ...filesInManual()])
     assert.ok(files.includes(file), `The package lacks ${file}.`);
-  passed('npm pack holds the product, its manual and the alert rules, and nothing else');
+  passed('npm pack holds the product, its manual and every file that the manual names, and nothing else');
   return tarball;
 }
 

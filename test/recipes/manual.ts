@@ -1,17 +1,13 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createImporter } from '../../src/common/import-file.js';
 import { twinIn } from '../../src/model/definitions.js';
+import { blocksOf, readPage } from '../manual/pages.js';
 import { createProject } from '../support/cli.js';
-
-const PAGE = readFileSync(new URL('../../docs/recipes.md', import.meta.url), 'utf8');
-
-export const blocksOf = (text, language) =>
-  [...text.matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'gms'))].map(([, code]) => code);
 
 /** The page's examples by heading. A block that starts with a path in a comment is that file; others are mappings. */
 export const RECIPES = Object.fromEntries(
-  PAGE.split(/^## /m)
+  readPage('docs/recipes.md')
+    .split(/^## /m)
     .slice(1)
     .map((section) => {
       const [title] = section.split('\n');

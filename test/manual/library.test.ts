@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { transformSync } from 'esbuild';
 import { syncOnce } from 'twinsync';
@@ -9,10 +9,9 @@ import { cleanUpLater } from '../support/cleanup.js';
 import { builtPackage, createProject } from '../support/cli.js';
 import { spawnTethered, waitForOutput } from '../support/processes.js';
 import { setUp } from '../sync/harness.js';
-import { blocksOf } from './manual.js';
+import { examplesOf } from './pages.js';
 
-const PAGE = readFileSync(new URL('../../docs/library.md', import.meta.url), 'utf8');
-const BLOCKS = blocksOf(PAGE, 'ts');
+const BLOCKS = examplesOf('docs/library.md', 'ts');
 /** Each example begins with its path in a comment. */
 const FILES = Object.fromEntries(BLOCKS.map((code) => [/^\/\/ (\S+)\n/.exec(code)?.[1], code]));
 
