@@ -54,8 +54,8 @@ export interface InitResult {
 export async function init(options: InitOptions = {}): Promise<InitResult> {
   assertZone(options.zone);
   const context = await contextFor(options, { target: false });
-  const dir = context.settings.mappingsDir;
-  const drafts = await draft(context, { ...options, dir }, options.signal);
+  const { mappingsDir: dir, hashSecret } = context.settings;
+  const drafts = await draft(context, { ...options, dir, hashSecret }, options.signal);
   const { files, edited } = drafts;
   try {
     await mkdir(dir, { recursive: true });
@@ -108,15 +108,15 @@ async function problemsIn(
   { settings, logger }: Context,
   signal?: AbortSignal,
 ): Promise<string[]> {
-  const { mappingsDir: dir, tenants } = settings;
-  const all = drafts.edited.size > 0 ? await loadOrUndo(dir, drafts) : undefined;
+  const { mappingsDir: dir, tenants, hashSecret } = settings;
+  const all = drafts.edited.size > 0 ? await loadOrUndo(dir, drafts, hashSecret) : undefined;
   if (!tenants[0]?.targets.default || (!all && drafts.toCheck.length === 0)) return [];
   const root = realpathSync(dir);
   const names = new Map(
     [...drafts.files.keys(), ...drafts.edited.keys()].map((name) => [join(root, name), name]),
   );
   try {
-    const specs = all ?? (await loadFiles(dir, drafts.toCheck));
+    const specs = all ?? (await loadFiles(dir, drafts.toCheck, hashSecret));
     const files = new Map(specs.map(({ name, file = '' }) => [name, names.get(resolve(file))]));
     const databases = new Databases({ ...settings, tenants: tenants.slice(0, 1) }, specs, logger);
     const problems = await closing(databases, signal, () =>
@@ -131,17 +131,20 @@ async function problemsIn(
 }
 
 /** For files that init wrote, each of which exports one twin. */
-async function loadFiles(dir: string, names: readonly string[]): Promise<TwinSpec[]> {
+async function loadFiles(dir: string, names: readonly string[], hashSecret?: string): Promise<TwinSpec[]> {
   const importFile = await createImporter();
   const exported: unknown[] = [];
   for (const name of names) exported.push(...Object.values(await importFile(join(dir, name))));
-  return specsOf(exported.filter((value): value is AnyTwin => twinIn(value) !== undefined));
+  return specsOf(
+    exported.filter((value): value is AnyTwin => twinIn(value) !== undefined),
+    hashSecret,
+  );
 }
 
 /** Loads the edited mappings. If they fail to load, it restores the user's files and throws. */
-async function loadOrUndo(dir: string, { edited }: Drafts): Promise<TwinSpec[]> {
+async function loadOrUndo(dir: string, { edited }: Drafts, hashSecret?: string): Promise<TwinSpec[]> {
   try {
-    return await loadMappings(dir);
+    return await loadMappings(dir, hashSecret);
   } catch (thrown) {
     for (const [name, { before }] of edited) await writeFile(join(dir, name), before);
     const { code, message } = asTwinsyncError(thrown);

@@ -39,10 +39,11 @@ export async function readExistingMappings(
   dir: string,
   catalog: SourceCatalog,
   targetTables: readonly TargetTable[],
+  hashSecret?: string,
 ): Promise<ExistingMappings> {
   if (!existsSync(dir))
     return { entries: [], files: [], twinNames: [], covered: new Set(), tables: [], parents: [] };
-  const specs = await loadMappings(dir).catch((error: unknown) => {
+  const specs = await loadMappings(dir, hashSecret).catch((error: unknown) => {
     if (error instanceof TwinsyncError && error.message.startsWith('No file in ')) return [];
     throw error;
   });

@@ -17,6 +17,8 @@ export interface Request {
   readonly exclude?: readonly string[];
   readonly zone?: string;
   readonly update?: boolean;
+  /** Without it, existing mappings that use `.hash()` do not load. */
+  readonly hashSecret?: string;
 }
 
 export interface Drafts extends Generated {
@@ -27,7 +29,7 @@ export interface Drafts extends Generated {
 
 /** Reads both databases, and gives the text of the files. It writes nothing. */
 export async function draftFiles(
-  { dir, tables = [], exclude = [], zone, update = false }: Request,
+  { dir, tables = [], exclude = [], zone, update = false, hashSecret }: Request,
   source: SourceInspector,
   readTarget: () => Promise<TargetView>,
 ): Promise<Drafts> {
@@ -35,13 +37,15 @@ export async function draftFiles(
   const wanted = new Set(selectRelations(listed, tables, exclude).chosen);
   const target = await readTarget();
   if (update && listed.relations.some(({ kind }) => kind !== 'table'))
-    for (const relation of (await readExistingMappings(dir, listed, target.tables)).covered.keys())
+    for (const relation of (
+      await readExistingMappings(dir, listed, target.tables, hashSecret)
+    ).covered.keys())
       wanted.add(relation);
   const describe = async (each: SourceRelation): Promise<SourceRelation> =>
     each.kind !== 'table' && wanted.has(each) ? source.describe(each) : each;
   const catalog = listed.with(await Promise.all(listed.relations.map(describe)));
   const { chosen, targets, excluded, notes } = selectRelations(catalog, tables, exclude);
-  const existing = await readExistingMappings(dir, catalog, target.tables);
+  const existing = await readExistingMappings(dir, catalog, target.tables, hashSecret);
   // A user who has picked a few of an ERP's tables does not want twins for the rest with every update.
   const onlyUpdates = update && tables.length === 0;
   const fresh = new Set(onlyUpdates ? [] : chosen.filter((relation) => !existing.covered.has(relation)));

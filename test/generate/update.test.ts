@@ -105,3 +105,21 @@ test("before any sync, and in the application's table, only what is new and has 
   expect(read('customer.ts')).toMatch(/rating: t.int/);
   expect(read('customer.ts')).not.toContain('Not paired');
 });
+
+test('init adds a twin and a field beside a mapping that hashes, with the secret from the settings', async () => {
+  const { options, read, source } = await setUp({
+    sourceSql: `${table('Person')} CREATE TABLE Visit (Id int PRIMARY KEY, PersonId int REFERENCES Person (Id))`,
+    files: {
+      '.env': 'TWINSYNC_HASH_SECRET=a secret that is long enough',
+      'mappings/person.ts': `import { t, twin } from 'twinsync';
+        export const Person = twin('Person', { source: 'Person', key: ['id'], fields: { id: t.int('Id'), name: t.text('Name').hash() } });`,
+    },
+  });
+  expect(await init(options)).toMatchObject({ written: ['mappings/visit.ts'], todo: [] });
+  await source.run('ALTER TABLE Person ADD Age int');
+  expect(await init({ ...options, update: true })).toMatchObject({
+    updated: ['mappings/person.ts'],
+    todo: [],
+  });
+  expect(read('person.ts')).toContain("t.int('Age')");
+});
