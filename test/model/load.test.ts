@@ -93,7 +93,10 @@ test('files may await at their top level', async () => {
 
 test.each([
   [{ 'a.ts': "export * from './b.js';", 'b.ts': `${HEAD}\nconst x = {;` }, /^b\.ts:3: Unexpected token/],
-  [{ 'a.ts': `${HEAD}\nexport const x = t.string('A');` }, /^a\.ts:3: t\.string is not a function.*The fields are .*text/],
+  [
+    { 'a.ts': `${HEAD}\nexport const x = t.string('A');` },
+    /^a\.ts:3: t\.string is not a function.*The fields are .*text/,
+  ],
   [{ 'a.ts': "\nimport './gone.js';" }, /^a\.ts:2: Cannot find module '\.\/gone\.js'/],
   [{ 'a.ts': "throw 'no';" }, /^a\.ts: no/],
   [{ 'a.ts': "export * from './b.js';", 'b.ts': file('B', "n: t.int('N').trim()") }, /^b\.ts:2: B\.n: /],
