@@ -79,7 +79,7 @@ function missingColumns(
       const add = addColumn(table, columnIn(design(), name));
       return mismatch(
         `${labelOf(table)} has no column "${name}".`,
-        `${correction} To add it: ${add};`.trim(),
+        correction ? `${correction} Or add the column: ${add};` : `To add it: ${add};`,
       );
     });
 }

@@ -14,6 +14,8 @@ const constraintOf = (error: pg.DatabaseError): string =>
   `${error.constraint ? `"${error.constraint}" ` : ''}of ${tableOf(error)}`;
 
 const FIX_ROW = 'Correct the row in the source, or change the mapping or the target column.';
+export const FIX_DUPLICATE =
+  "Correct the duplicate, or add .nullIf('') if it is a blank. If rows swap their values, the constraint must be DEFERRABLE.";
 const unreachable: Rule = {
   code: 'TARGET_UNREACHABLE',
   remedy: 'Check that PostgreSQL is running, and that TARGET_URL has its host and port.',
@@ -72,10 +74,7 @@ const RULES: Record<string, Rule> = {
     remedy: 'Give the field a default, or allow NULL in the column.',
   },
   '23503': broken('foreign key', 'Supply the row that it refers to, or correct it in the source.'),
-  '23505': broken(
-    'unique constraint',
-    "Correct the duplicate, or add .nullIf('') if it is a blank. If rows swap their values, the constraint must be DEFERRABLE.",
-  ),
+  '23505': broken('unique constraint', FIX_DUPLICATE),
   '23514': broken('check constraint'),
   '25006': { ...unreachable, remedy: 'Point TARGET_URL at the primary server.' },
   '25P03': unreachable,

@@ -5,7 +5,7 @@ import { addCounts, type Counts } from '../../state/counters.js';
 import { addEntries } from '../../state/key-map.js';
 import { type Cause, release } from '../../state/pending-deletes.js';
 import { findCollisions } from '../../target/collisions.js';
-import { skippedWrite } from '../../target/errors.js';
+import { FIX_DUPLICATE, skippedWrite } from '../../target/errors.js';
 import { ensurePartitions } from '../../target/partitions.js';
 import { copyRows } from '../../target/rows.js';
 import { labelOf } from '../../target/sql.js';
@@ -111,7 +111,7 @@ async function rejectCollisions(tx: Transaction, output: OutputPlan, { items, ro
     const problem: Problem = {
       code: 'CONSTRAINT_VIOLATED',
       message: `The row breaks the unique constraint "${index}" of ${output.label}.`,
-      remedy: 'Correct the duplicate. If rows swap their values, the constraint must be DEFERRABLE.',
+      remedy: FIX_DUPLICATE,
     };
     return { problem, wait: { table: output.label, name: output.normalise(holder) } };
   });
