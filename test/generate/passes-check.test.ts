@@ -101,7 +101,8 @@ test.each(SEEDS)('what init writes passes check, or init says what is left to do
 
   const errors = findings.filter(({ severity, code }) => severity === 'error' && code !== 'HELD_UP');
   for (const { twin, message } of errors) {
-    expect(todo).toContainEqual(expect.stringContaining(message));
+    // `check` begins with the place and the twin, where `init` gives the file.
+    expect(todo).toContainEqual(expect.stringContaining(message.replace(/^.*?:\d+: \w+: /, '')));
     // Only a person can say what goes into a column that the source has nothing for, or may add an index.
     const code = read(`${twin.toLowerCase()}.ts`);
     expect(message, code).toMatch(/is NOT NULL, and nothing fills it|has no unique index on the key/);
