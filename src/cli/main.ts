@@ -42,7 +42,7 @@ setFlagsFromString('--heap-growing-percent=100');
 globalThis.console = new Console(
   new Writable({
     write(chunk: Buffer, _encoding, done): void {
-      output.tell(output.clean(chunk.toString().trimEnd()));
+      runner.passOn(chunk.toString().trimEnd());
       done();
     },
   }),

@@ -58,6 +58,12 @@ export class Runner {
     await work(this.optionsOf(command, this.serviceLog));
   }
 
+  /** Shows what a mapping or a library printed. In a service it becomes a log entry, so that a JSON log stays JSON. */
+  passOn(text: string): void {
+    if (this.serviceLog) this.serviceLog('info', {}, text);
+    else this.output.tell(this.output.clean(text));
+  }
+
   /** Prints an error, and gives the exit code for it. */
   fail(thrown: unknown): number {
     const { output, serviceLog } = this;

@@ -4,7 +4,7 @@ import { builtPackage, waitFor } from '../support/cli.js';
 import { spawnTethered } from '../support/processes.js';
 import { startProxy } from '../support/proxy.js';
 import { hasTool } from '../support/tools.js';
-import { expectRefusal, ITEM_ROWS, objectsOf, openShop } from './shop.js';
+import { expectRefusal, ITEM_ROWS, itemMapping, objectsOf, openShop } from './shop.js';
 
 const logsOf = (stderr) =>
   stderr
@@ -69,7 +69,8 @@ test('a stopped twin is reported once and exits 1, until its flag allows it', as
 });
 
 test('a daemon and a worker log JSON without passwords, and exit 0 on a signal', async () => {
-  const { source, target, start, items } = await openShop();
+  const mapping = itemMapping({ before: 'console.log(process.env.TARGET_URL);' });
+  const { source, target, start, items } = await openShop({ mapping });
   const [daemon, worker] = [start('daemon --port 0 --log-level debug'), start('worker --log-level debug')];
   await waitFor(async () => (await items()).length === 2, 'the first copy');
   await waitFor(() => logsOf(worker.stderr()).some(({ msg }) => msg === 'started'), 'the worker');
@@ -81,6 +82,7 @@ test('a daemon and a worker log JSON without passwords, and exit 0 on a signal',
     expect({ code, stdout }).toEqual({ code: 0, stdout: '' });
     for (const entry of logsOf(stderr))
       expect(Object.keys(entry)).toEqual(expect.arrayContaining(['level', 'time', 'msg']));
+    expect(stderr).toMatch(/"msg":"postgres:.*\*\*\*/);
     for (const database of [source, target]) expect(stderr).not.toContain(new URL(database.url).password);
   }
 });
