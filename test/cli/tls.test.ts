@@ -6,6 +6,7 @@ import { startStandIn } from '../stand-in/index.js';
 import { cleanUpLater } from '../support/cleanup.js';
 import { startPostgres } from '../support/postgres.js';
 import { spawnTethered, startLocalServer, temporaryDirectory } from '../support/processes.js';
+import { storageForStandIn } from '../support/servers.js';
 import { hasTool } from '../support/tools.js';
 import { changeUrl } from '../support/urls.js';
 import { expectRefusal, IN_STEP, ITEM_ROWS, openShop } from './shop.js';
@@ -31,7 +32,7 @@ describe.skipIf(!hasTool('openssl') || !hasTool('redis-server'))('with self-sign
       settings: { ssl: 'on', ssl_key_file: key, ssl_cert_file: certificate },
     });
     const tls = { key: readFileSync(key), cert: readFileSync(certificate) };
-    const standIn = await startStandIn({ postgresUrl: postgres.url, tls });
+    const standIn = await startStandIn({ postgresUrl: await storageForStandIn(), tls });
     cleanUpLater(standIn.stop);
     const redisArgs = `--bind 127.0.0.1 --port 0 --tls-auth-clients no --tls-key-file ${key} --tls-cert-file ${certificate}`;
     redis = await startLocalServer({

@@ -1,6 +1,9 @@
 /** The version of SQL Server that the stand-in imitates. */
 export const sourceVersion = process.env.TEST_SOURCE_VERSION ?? '2022';
 
+/** The stand-in cannot keep its rows in such a target, and conda-forge builds its 13 without ICU. */
+export const targetIsBefore15 = Number(process.env.TEST_TARGET_VERSION) < 15;
+
 export type Engine = 'sql-server' | 'babelfish' | 'stand-in';
 
 const FEATURES = [

@@ -1,9 +1,10 @@
 import { fileURLToPath } from 'node:url';
 import { cleanUpLater } from './cleanup.js';
-import { sourceVersion } from './engines.js';
+import { sourceVersion, targetIsBefore15 } from './engines.js';
 import { findPostgres } from './postgres-programs.js';
 import { startPostgres } from './postgres.js';
 import { spawnTethered, waitForOutput } from './processes.js';
+import { sharedServer } from './urls.js';
 
 export interface Server {
   url: string;
@@ -38,6 +39,14 @@ export async function startSourceServer(): Promise<Server> {
     await stop();
     throw error;
   }
+}
+
+/** A Postgres in which a test's own stand-in can keep its rows. */
+export async function storageForStandIn(): Promise<string> {
+  if (!targetIsBefore15) return sharedServer('TARGET');
+  const { url, stop } = await startPostgres({ programs: await findPostgres() });
+  cleanUpLater(stop);
+  return url;
 }
 
 /** An empty stand-in and an empty Postgres. Both logins may create databases. */

@@ -1,5 +1,6 @@
 import { beforeAll, expect, test } from 'vitest';
 import { canonicalFor } from '../../src/target/canonical.js';
+import { targetIsBefore15 } from '../support/engines.js';
 import { columnsOfTypes } from './values.js';
 
 const every = (...choices) =>
@@ -41,12 +42,13 @@ const SPELLINGS = {
   text: WORDS,
   'char(4)': WORDS,
   citext: WORDS,
-  'text COLLATE loose': [...WORDS, 'e'],
+  ...(!targetIsBefore15 && { 'text COLLATE loose': [...WORDS, 'e'] }),
 };
 
 let target, columnOf;
 beforeAll(async () => {
-  const first = `CREATE EXTENSION citext; CREATE COLLATION loose (provider = icu, locale = 'und-u-ks-level1', deterministic = false)`;
+  const loose = `CREATE COLLATION loose (provider = icu, locale = 'und-u-ks-level1', deterministic = false)`;
+  const first = `CREATE EXTENSION citext; ${targetIsBefore15 ? '' : loose}`;
   ({ target, columnOf } = await columnsOfTypes(Object.keys(SPELLINGS), first));
 });
 

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
 import { canHold, encoderFor } from '../../src/target/encoding.js';
+import { targetIsBefore15 } from '../support/engines.js';
 import { columnsOfTypes } from './values.js';
 
 const digits = (minLength, maxLength) =>
@@ -23,7 +24,7 @@ const NUMBERS = [
   'bigint',
   'numeric',
   'numeric(9,4)',
-  'numeric(5,-2)',
+  ...(targetIsBefore15 ? [] : ['numeric(5,-2)']),
   'real',
   'float8',
   'money',

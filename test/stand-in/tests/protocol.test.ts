@@ -5,6 +5,7 @@ import { describe, expect, it } from 'vitest';
 import { cleanUpLater } from '../../support/cleanup.js';
 import { connectToSource, driverConfig, sourceEngine } from '../../support/databases.js';
 import { hasTool } from '../../support/tools.js';
+import { storageForStandIn } from '../../support/servers.js';
 import { changeUrl, sharedServer } from '../../support/urls.js';
 import { startStandIn } from '../index.js';
 import { isAtLeast, onBabelfish, sharedSource } from './helpers.js';
@@ -126,7 +127,7 @@ describe.skipIf(sourceEngine !== 'stand-in')('the stand-in itself', () => {
       'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -keyout - -out -';
     const pem = execFileSync('openssl', request.split(' '), { stdio: 'pipe' });
     const { url, stop } = await startStandIn({
-      postgresUrl: sharedServer('TARGET'),
+      postgresUrl: await storageForStandIn(),
       tls: { key: pem, cert: pem },
     });
     cleanUpLater(stop);

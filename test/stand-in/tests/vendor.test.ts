@@ -10,7 +10,7 @@ import {
   waitForCapture,
 } from '../../support/databases.js';
 import { numbers } from '../../support/numbers.js';
-import { sharedServer } from '../../support/urls.js';
+import { storageForStandIn } from '../../support/servers.js';
 import { startStandIn } from '../index.js';
 import { onBabelfish, probing, runsCdcTests, sharedSource } from './helpers.js';
 
@@ -109,8 +109,9 @@ describe.skipIf(onBabelfish)('views, synonyms, masks and languages', () => {
 describe('a stand-in for an old version', () => {
   const started = {};
   beforeAll(async () => {
+    const postgresUrl = await storageForStandIn();
     for (const version of ['2008R2', '2014', '2016', '2019', '2025']) {
-      started[version] = await startStandIn({ postgresUrl: sharedServer('TARGET'), version });
+      started[version] = await startStandIn({ postgresUrl, version });
       cleanUpLater(started[version].stop);
     }
   });
