@@ -16,7 +16,7 @@ function stemOf({ name }: TableName): string {
   return name
     .toLowerCase()
     .replace(/[_\s-]/g, '')
-    .replace(/(ies|es|[sye])$/, '');
+    .replace(/[eisy]+$/, '');
 }
 
 /** The application's tables that no twin fills, by their stems. */
