@@ -1,19 +1,44 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, expect, test } from 'vitest';
-import { runCli, startCli, waitFor } from '../support/cli.js';
+import { beforeAll, expect, test, vi } from 'vitest';
+import { Output } from '../../src/cli/output.js';
+import { runProgram } from '../../src/cli/program.js';
+import { Runner } from '../../src/cli/runner.js';
+import { startCli, waitFor } from '../support/cli.js';
 import { openBooks, SALES } from './books.js';
 import { examplesOf, shellLinesOf, USER_PAGES } from './pages.js';
 
-// Each command of the manual runs once, as a real process, in the order in which the pages first show it.
+// Each command of the manual runs once, in the order in which the pages first show it.
 const COMMANDS = [
   ...new Set(
     USER_PAGES.flatMap(shellLinesOf).flatMap((line) => /^(?:npx )?twinsync (.*)/.exec(line)?.[1] ?? []),
   ),
 ];
-const argumentsOf = (command) => command.match(/"[^"]*"|\S+/g).map((word) => word.replaceAll('"', ''));
 const isNewProject = (command) => command.startsWith('init') && !command.includes('--update');
 const isService = (command) => ['daemon', 'worker'].includes(command);
+
+const output = new Output();
+
+/** Runs a command line in this process, which saves a second of loading for each. `test/cli` starts real ones. */
+async function run(command, cwd) {
+  const printed = { stdout: '', stderr: '' };
+  vi.spyOn(output, 'print').mockImplementation((text) => void (printed.stdout += text));
+  vi.spyOn(output, 'tell').mockImplementation((text) => void (printed.stderr += text));
+  for (const name of ['SOURCE_URL', 'TARGET_URL', 'REDIS_URL']) vi.stubEnv(name, '');
+  const runner = new Runner(output, new AbortController().signal);
+  const words = command.match(/"[^"]*"|\S+/g).map((word) => word.replaceAll('"', ''));
+  const before = process.cwd();
+  process.chdir(cwd);
+  try {
+    const code = await runProgram(words, runner).then(
+      () => runner.exitCode,
+      (thrown) => runner.fail(thrown),
+    );
+    return { code, ...printed };
+  } finally {
+    process.chdir(before);
+  }
+}
 
 let books, project;
 beforeAll(async () => {
@@ -26,7 +51,7 @@ test.each(COMMANDS.filter(isNewProject))(
   'twinsync %s writes twins that need no more work',
   async (command) => {
     const { dir } = books.projectWith();
-    const { code, stdout, stderr } = await runCli(argumentsOf(command), { cwd: dir });
+    const { code, stdout, stderr } = await run(command, dir);
     expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
     expect(stdout).toContain(`Wrote ${readdirSync(join(dir, 'mappings')).length} twin`);
     expect(stdout).not.toContain('Left to do');
@@ -41,7 +66,7 @@ test.each(COMMANDS.filter((command) => !isNewProject(command) && !isService(comm
     const cwd = command.startsWith('init')
       ? books.projectWith({ 'mappings/sales.ts': SALES }).dir
       : project.dir;
-    const { code, stdout, stderr } = await runCli(argumentsOf(command), { cwd });
+    const { code, stdout, stderr } = await run(command, cwd);
     expect(code, stdout + stderr).toBe(0);
     if (command.startsWith('sync row')) expect(stdout).toContain('Synced');
   },
@@ -64,7 +89,7 @@ test('the daemon and a worker keep syncing until they are told to stop', async (
 });
 
 test('an error in JSON is as the page shows it', async () => {
-  const { stdout } = await runCli(['sync', 'once', 'Invoce', '--json'], { cwd: project.dir });
+  const { stdout } = await run('sync once Invoce --json', project.dir);
   expect([JSON.parse(stdout)]).toEqual(
     examplesOf('docs/commands.md', 'json').map((text) => JSON.parse(text)),
   );
